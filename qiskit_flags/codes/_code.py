@@ -1,0 +1,216 @@
+"""What stabilizer codes and subsystem codes have in common."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import stim
+from qiskit.quantum_info import Pauli
+
+from qiskit_flags import _gf2
+from qiskit_flags._checks import choice, instance, shown
+from qiskit_flags._gf2 import Bits
+from qiskit_flags.codes import _pauli
+from qiskit_flags.codes._distance import minimum_weight
+from qiskit_flags.codes._logicals import extend, logical_operators
+from qiskit_flags.codes._pauli import PauliLike
+
+MAX_QUBITS = 2_000
+MAX_GENERATORS = 5_000
+
+
+def check_size(generators: int, qubits: int) -> None:
+    if qubits > MAX_QUBITS:
+        raise ValueError(f"a code may have at most {MAX_QUBITS:,} qubits, got {qubits:,}")
+    if generators > MAX_GENERATORS:
+        raise ValueError(
+            f"a code may have at most {MAX_GENERATORS:,} generators, got {generators:,}"
+        )
+
+
+def parse_operators(
+    name: str, operators: Iterable[PauliLike], n: int | None = None
+) -> list[stim.PauliString]:
+    """Paulis that all act on `n` qubits; with no `n`, at least one, and as long as the first."""
+    if isinstance(operators, str | Pauli | stim.PauliString) or not np.iterable(operators):
+        raise TypeError(f"{name} must be a list of Paulis, got {shown(operators)}")
+    parsed: list[stim.PauliString] = []
+    for index, operator in enumerate(operators):
+        pauli = _pauli.parse_pauli(operator, f"{name}[{index}]")
+        check_size(index + 1, len(pauli))
+        n = len(pauli) if n is None else n
+        if len(pauli) != n:
+            raise ValueError(
+                f"{name}[{index}] must act on {n} qubits like the first generator, "
+                f"got {len(pauli)}: {shown(_pauli.to_text(pauli))}"
+            )
+        parsed.append(pauli)
+    if not n:
+        raise ValueError(f"{name} must hold at least one Pauli on at least one qubit")
+    return parsed
+
+
+def _texts(paulis: Iterable[stim.PauliString]) -> tuple[str, ...]:
+    return tuple(map(_pauli.to_text, paulis))
+
+
+class Code:
+    """A code given by the operators that are measured and the stabilizers that they reveal."""
+
+    def __init__(
+        self,
+        measured: Sequence[stim.PauliString],
+        stabilizers: Sequence[stim.PauliString],
+        name: str | None,
+        logical_x: Iterable[PauliLike] | None,
+        logical_z: Iterable[PauliLike] | None,
+    ) -> None:
+        self._n = len(measured[0])
+        self._measured, self._generators = _texts(measured), _texts(stabilizers)
+        self._gauge_matrix = _pauli.to_rows(measured, self._n)
+        self._check_matrix = _pauli.to_rows(stabilizers, self._n)
+        self._k = self._n - (_gf2.rank(self._gauge_matrix) + _gf2.rank(self._check_matrix)) // 2
+        if name is not None:
+            instance("name", name, str)
+        self._name = name or f"[[{self._n},{self._k}]]"
+        self._distances: dict[str, int] = {}
+        if (logical_x is None) != (logical_z is None):
+            raise ValueError("logical_x and logical_z must be given together, got only one")
+        if logical_x is not None and logical_z is not None:
+            self._logicals = self._checked_logicals(logical_x, logical_z)
+
+    @property
+    def n(self) -> int:
+        """The number of data qubits."""
+        return self._n
+
+    @property
+    def k(self) -> int:
+        """The number of logical qubits."""
+        return self._k
+
+    @property
+    def name(self) -> str:
+        """The name given, or `[[n,k]]`."""
+        return self._name
+
+    @property
+    def generators(self) -> tuple[str, ...]:
+        """The stabilizer generators, qubit 0 leftmost, with a sign only where it is "-"."""
+        return self._generators
+
+    @property
+    def check_matrix(self) -> Bits:
+        """The generators as a (len(generators), 2n) matrix [X|Z], without their signs."""
+        return self._check_matrix.copy()
+
+    @cached_property
+    def is_css(self) -> bool:
+        """Whether the code has generators that are each all X or all Z, given so or not."""
+        x, z = np.hsplit(self._gauge_matrix, 2)
+        return _gf2.rank(x) + _gf2.rank(z) == _gf2.rank(self._gauge_matrix)
+
+    @property
+    def hx(self) -> Bits:
+        """Supports of the X stabilizers of a CSS code, shape (checks, n)."""
+        return self._css_checks(0)
+
+    @property
+    def hz(self) -> Bits:
+        """Supports of the Z stabilizers of a CSS code, shape (checks, n)."""
+        return self._css_checks(1)
+
+    @property
+    def logical_x(self) -> tuple[str, ...]:
+        """k logical X operators, qubit 0 leftmost. Each anticommutes with its own Z only."""
+        return self._logicals[0]
+
+    @property
+    def logical_z(self) -> tuple[str, ...]:
+        """k logical Z operators, qubit 0 leftmost. Each anticommutes with its own X only."""
+        return self._logicals[1]
+
+    @property
+    def distance(self) -> int:
+        """The least weight of an undetected logical error, computed exactly on first use.
+
+        For k = 0 it is, by convention, the least weight of a stabilizer. Raises ValueError, giving
+        a lower bound, if the search would be too long.
+        """
+        if self.k:
+            return min(self.distance_in_basis("X"), self.distance_in_basis("Z"))
+        if "" not in self._distances:
+            every_pauli = np.eye(2 * self.n, dtype=np.uint8)
+            self._distances[""] = minimum_weight(self._check_matrix, every_pauli)
+        return self._distances[""]
+
+    def distance_in_basis(self, basis: str) -> int:
+        """The least weight of an undetected error that flips a logical `basis` ("X" or "Z").
+
+        A memory experiment in that basis has this distance. `repetition:5` has 5 in Z and 1 in X.
+        """
+        choice("basis", basis, ("X", "Z"))
+        if not self.k:
+            raise ValueError(f"the code {self.name} has no logical qubit (k = 0)")
+        if basis not in self._distances:
+            logicals = _pauli.to_rows(self.logical_x if basis == "X" else self.logical_z, self.n)
+            x, z = np.hsplit(logicals, 2)
+            if self.is_css and not (x.any() and z.any()):
+                letters, checks = "Z" if x.any() else "X", _pauli.css_rows(self.hx, self.hz)
+            else:
+                letters, checks = "XYZ", self._check_matrix
+            self._distances[basis] = minimum_weight(checks, logicals, letters)
+        return self._distances[basis]
+
+    def __eq__(self, other: object) -> bool:
+        """Codes are equal if they have the same generators in the same order."""
+        if not isinstance(other, Code):
+            return NotImplemented
+        return type(self) is type(other) and self._measured == other._measured
+
+    def __hash__(self) -> int:
+        return hash(self._measured)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name}: n={self.n}, k={self.k}>"
+
+    def _css_checks(self, half: int) -> Bits:
+        if not self.is_css:
+            raise ValueError(f"the code {self.name} is not CSS, so it has no hx and hz")
+        halves = np.hsplit(self._check_matrix, 2)
+        own, mixed = halves[half], halves[1 - half].any(axis=1)
+        pure = own[own.any(axis=1) & ~mixed]
+        parts = own[mixed]
+        return np.vstack([pure, extend(pure, parts[np.argsort(parts.sum(axis=1), kind="stable")])])
+
+    @cached_property
+    def _logicals(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        xs, zs = logical_operators(self._gauge_matrix, self._check_matrix, self.is_css)
+        return _texts(_pauli.from_rows(xs)), _texts(_pauli.from_rows(zs))
+
+    def _checked_logicals(
+        self, logical_x: Iterable[PauliLike], logical_z: Iterable[PauliLike]
+    ) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        xs = _texts(parse_operators("logical_x", logical_x, self.n))
+        zs = _texts(parse_operators("logical_z", logical_z, self.n))
+        if not len(xs) == len(zs) == self.k:
+            raise ValueError(
+                f"logical_x and logical_z must each hold k = {self.k} operators, "
+                f"got {len(xs)} and {len(zs)}"
+            )
+        names = [
+            f"logical_{kind}[{index}] {shown(text)}"
+            for kind, texts in (("x", xs), ("z", zs))
+            for index, text in enumerate(texts)
+        ]
+        rows = _pauli.to_rows(xs + zs, self.n)
+        for i, j in np.argwhere(_pauli.anticommutation(rows, self._gauge_matrix)):
+            raise ValueError(
+                f"{names[i]} must commute with every generator, "
+                f"but anticommutes with {shown(self._measured[j])}"
+            )
+        expected = _pauli.swap_halves(np.eye(2 * self.k, dtype=np.uint8))
+        for i, j in np.argwhere(_pauli.anticommutation(rows, rows) != expected):
+            rule = "anticommute" if expected[i, j] else "commute"
+            raise ValueError(f"{names[i]} and {names[j]} must {rule}, but do not")
+        return xs, zs
