@@ -1,0 +1,234 @@
+"""The gadget type, and the circuit that a coupling order stands for."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit.library import CXGate, CYGate, CZGate
+
+from qiskit_flags import _checks
+from qiskit_flags.codes._pauli import PauliLike, parse_pauli, to_text
+from qiskit_flags.gadgets._couplings import Couplings, flag_count, format_couplings, parse_couplings
+
+CONTROLLED = {"X": CXGate(), "Y": CYGate(), "Z": CZGate()}
+MAX_WEIGHT = 100_000
+
+
+def plain_pauli(pauli: PauliLike) -> str:
+    """Letters with qubit 0 leftmost, after a "-" if negative. The identity is refused."""
+    parsed = parse_pauli(pauli)
+    if not 1 <= parsed.weight <= MAX_WEIGHT:
+        raise ValueError(f"pauli must have weight 1 to {MAX_WEIGHT:,}, got {parsed.weight:,}")
+    return to_text(parsed)
+
+
+def support(pauli: str) -> tuple[int, ...]:
+    return tuple(qubit for qubit, letter in enumerate(pauli.lstrip("-")) if letter != "I")
+
+
+def pauli_weight(pauli: PauliLike) -> int:
+    return len(support(plain_pauli(pauli)))
+
+
+def empty_circuit(
+    name: str, data: int, ancillas: int, syndromes: int, flags: int
+) -> QuantumCircuit:
+    """The registers that every gadget has."""
+    circuit = QuantumCircuit(
+        QuantumRegister(data, "data"),
+        QuantumRegister(ancillas, "ancilla"),
+        ClassicalRegister(syndromes, "syndrome"),
+        name=name,
+    )
+    if flags:
+        circuit.add_register(ClassicalRegister(flags, "flag"))
+    return circuit
+
+
+class Gadget:
+    """A circuit that measures commuting Paulis with ancillas, some of which are flags.
+
+    The data are the circuit's first qubits. Ancillas follow; they must start in |0> and are left
+    as measured. Clbit i is the outcome of `paulis[i]` (0 for +1), and the remaining clbits are
+    flags, all 0 without faults.
+
+    Attributes:
+        circuit: The `QuantumCircuit`.
+        paulis: The measured operators, as strings with qubit 0 leftmost.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, paulis: Sequence[PauliLike]) -> None:
+        _checks.instance("circuit", circuit, QuantumCircuit)
+        _checks.instance("paulis", paulis, (list, tuple))
+        self.paulis = tuple(plain_pauli(pauli) for pauli in paulis)
+        lengths = sorted({len(pauli.lstrip("-")) for pauli in self.paulis})
+        if len(lengths) != 1:
+            raise ValueError(f"paulis must be one or more of one length, got lengths {lengths}")
+        if circuit.num_qubits <= lengths[0] or circuit.num_clbits < len(self.paulis):
+            raise ValueError(
+                f"circuit must have more than {lengths[0]} qubits and a clbit for each Pauli, "
+                f"got {circuit.num_qubits} qubits and {circuit.num_clbits} clbits"
+            )
+        self.circuit = circuit
+
+    @property
+    def num_data(self) -> int:
+        """The number of data qubits, identities included."""
+        return len(self.paulis[0].lstrip("-"))
+
+    @property
+    def num_ancillas(self) -> int:
+        """The number of qubits that are not data."""
+        return int(self.circuit.num_qubits) - self.num_data
+
+    @property
+    def num_flags(self) -> int:
+        """The number of flag qubits: ancillas that never give a syndrome bit."""
+        syndromes = set(self.circuit.clbits[: len(self.paulis)])
+        readers = {
+            step.qubits[0]
+            for step in self.circuit.data
+            if step.name == "measure" and step.clbits[0] in syndromes
+        }
+        return self.num_ancillas - len(readers)
+
+    @property
+    def num_flag_bits(self) -> int:
+        """The number of flag measurements; more than `num_flags` if flag qubits are reused."""
+        return int(self.circuit.num_clbits) - len(self.paulis)
+
+    def __repr__(self) -> str:
+        paulis = _checks.shown(self.paulis[0] if len(self.paulis) == 1 else self.paulis)
+        return f"<{type(self).__name__} of {paulis} with {self.num_flags} flag qubits>"
+
+
+class FlagGadget(Gadget):
+    """One Pauli measured through one syndrome qubit, which meets data and flags in turn.
+
+    The syndrome qubit, the first ancilla, is put in |+>, controls a Pauli on each data qubit and
+    a CX on each flag, and is measured in the X basis. Flags are measured in the Z basis. A barrier
+    follows each flag gate, so that `transpile` cannot cancel it against its partner.
+
+    Args:
+        pauli: The operator. In a string the leftmost letter is qubit 0; a Qiskit `Pauli` keeps
+            Qiskit's order. It may have a sign and identities.
+        couplings: Whom the syndrome qubit meets, such as "1 A 2 3 A 4". The number k is the k-th
+            qubit of `order`; letters (A to Z, then AA, AB, ...) are flags, each met an even number
+            of times. Flag A is clbit 1, B is clbit 2, and so on.
+        order: The qubits of the Pauli's support, counted from 0. Default: ascending.
+        reuse_flags: Measure each flag after its last gate, and reset its qubit for a later flag.
+
+    Attributes:
+        pauli: The operator as a string, qubit 0 leftmost.
+        order: The data qubits, in the order in which the syndrome qubit meets them.
+        steps: The two-qubit gates in time order: ("data", qubit) or ("flag", index from 0).
+    """
+
+    def __init__(
+        self,
+        pauli: PauliLike,
+        couplings: str,
+        *,
+        order: Sequence[int] | None = None,
+        reuse_flags: bool = False,
+    ) -> None:
+        _checks.instance("reuse_flags", reuse_flags, bool)
+        self.pauli = plain_pauli(pauli)
+        self.paulis = (self.pauli,)
+        self.reuse_flags = reuse_flags
+        qubits = _checked_order(order, support(self.pauli))
+        self._couplings, positions = parse_couplings(couplings, len(qubits))
+        self.order = tuple(qubits[position] for position in positions)
+
+    @property
+    def weight(self) -> int:
+        """The number of data qubits that are met."""
+        return len(self.order)
+
+    @property
+    def couplings(self) -> str:
+        """The coupling order, with the number k standing for `order[k - 1]`."""
+        return format_couplings(self._couplings)
+
+    @cached_property
+    def steps(self) -> tuple[tuple[str, int], ...]:
+        data = iter(self.order)
+        return tuple(("data", next(data)) if c is None else ("flag", c) for c in self._couplings)
+
+    @cached_property
+    def flag_qubits(self) -> tuple[int, ...]:
+        """For each flag, the index in `circuit` of the qubit that holds it."""
+        places = _reused_places(self._couplings) if self.reuse_flags else range(self.num_flag_bits)
+        return tuple(self.num_data + 1 + place for place in places)
+
+    @property
+    def num_ancillas(self) -> int:
+        return 1 + self.num_flags
+
+    @property
+    def num_flags(self) -> int:
+        return len(set(self.flag_qubits))
+
+    @property
+    def num_flag_bits(self) -> int:
+        return flag_count(self._couplings)
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:  # type: ignore[override]
+        letters, root = self.pauli.lstrip("-"), self.num_data
+        circuit = empty_circuit("flag_gadget", root, self.num_ancillas, 1, self.num_flag_bits)
+        last_gate = {flag: time for time, flag in enumerate(self._couplings)}
+        measured: set[int] = set()
+        circuit.h(root)
+        for time, (kind, index) in enumerate(self.steps):
+            if kind == "data":
+                circuit.append(CONTROLLED[letters[index]], [root, index], copy=False)
+                continue
+            qubit = self.flag_qubits[index]
+            if qubit in measured:
+                measured.remove(qubit)
+                circuit.reset(qubit)
+            circuit.cx(root, qubit)
+            circuit.barrier(root, qubit)
+            if self.reuse_flags and time == last_gate[index]:
+                measured.add(qubit)
+                circuit.measure(qubit, 1 + index)
+        if self.pauli.startswith("-"):
+            circuit.z(root)
+        circuit.h(root)
+        circuit.measure(root, 0)
+        if not self.reuse_flags:
+            for index, qubit in enumerate(self.flag_qubits):
+                circuit.measure(qubit, 1 + index)
+        return circuit
+
+
+def _checked_order(order: Sequence[int] | None, qubits: tuple[int, ...]) -> tuple[int, ...]:
+    if order is None:
+        return qubits
+    if isinstance(order, str) or not hasattr(order, "__iter__"):
+        raise TypeError(f"order must be a sequence of qubit indices, got {_checks.shown(order)}")
+    chosen = tuple(_checks.integer("each qubit of order", qubit, 0) for qubit in order)
+    if tuple(sorted(chosen)) != qubits:
+        raise ValueError(
+            f"order must be a permutation of the Pauli's support {_checks.shown(list(qubits))}, "
+            f"got {_checks.shown(list(chosen))}"
+        )
+    return chosen
+
+
+def _reused_places(couplings: Couplings) -> list[int]:
+    """Give each flag the qubit that has been free the longest, or else a new one."""
+    last_gate = {flag: time for time, flag in enumerate(couplings)}
+    places: dict[int, int] = {}
+    free: list[int] = []
+    used = 0
+    for time, flag in enumerate(couplings):
+        if flag is None:
+            continue
+        if flag not in places:
+            places[flag] = free.pop(0) if free else used
+            used = max(used, places[flag] + 1)
+        if time == last_gate[flag]:
+            free.append(places[flag])
+    return [places[flag] for flag in sorted(places)]
