@@ -20,17 +20,28 @@ class Parities:
 
     Each parity is a sequence of clbit indices, `circuit.find_bit(clbit).index`. A detector tells
     the decoder that a fault happened; an observable is a logical result. Both are read relative to
-    their noiseless value, which may be 0 or 1.
+    their noiseless value, which may be 0 or 1. `flags` lists the indices of the detectors that are
+    flags, for post-selection.
     """
 
     detectors: tuple[tuple[int, ...], ...]
     observables: tuple[tuple[int, ...], ...]
+    flags: tuple[int, ...]
 
     def __init__(
-        self, detectors: Iterable[Iterable[int]], observables: Iterable[Iterable[int]] = ()
+        self,
+        detectors: Iterable[Iterable[int]],
+        observables: Iterable[Iterable[int]] = (),
+        *,
+        flags: Iterable[int] = (),
     ) -> None:
         object.__setattr__(self, "detectors", _checked("detectors", detectors))
         object.__setattr__(self, "observables", _checked("observables", observables))
+        indices = {
+            _checks.integer("a detector index in flags", flag, 0, len(self.detectors) - 1)
+            for flag in _listed("flags", flags, "detector indices")
+        }
+        object.__setattr__(self, "flags", tuple(sorted(indices)))
 
     @classmethod
     def of(cls, circuit: QuantumCircuit) -> Parities:
@@ -52,10 +63,11 @@ class Parities:
         copy.metadata = with_section(circuit.metadata, **self._as_json())
         return copy
 
-    def _as_json(self) -> dict[str, list[list[int]]]:
+    def _as_json(self) -> dict[str, Any]:
         return {
             "detectors": [list(bits) for bits in self.detectors],
             "observables": [list(bits) for bits in self.observables],
+            "flags": list(self.flags),
         }
 
     def _check_fits(self, num_clbits: int) -> None:
@@ -73,7 +85,9 @@ def find_parities(circuit: QuantumCircuit) -> Parities | None:
     stored = section(circuit.metadata)
     if "detectors" not in stored:
         return None
-    parities = Parities(stored["detectors"], stored.get("observables", ()))
+    parities = Parities(
+        stored["detectors"], stored.get("observables", ()), flags=stored.get("flags", ())
+    )
     parities._check_fits(circuit.num_clbits)
     return parities
 
