@@ -1,0 +1,20 @@
+"""Shots to corrections and confidence."""
+
+from qiskit_flags.decoders._choice import DECODER_NAMES, compile_decoder, sinter_decoders
+from qiskit_flags.decoders._decode import decode, decode_events
+from qiskit_flags.decoders._decoder import CompiledDecoder, Decoder, Method, Predictions
+from qiskit_flags.decoders._result import AcceptanceCurve, DecodedResult
+
+__all__ = [
+    "DECODER_NAMES",
+    "AcceptanceCurve",
+    "CompiledDecoder",
+    "DecodedResult",
+    "Decoder",
+    "Method",
+    "Predictions",
+    "compile_decoder",
+    "decode",
+    "decode_events",
+    "sinter_decoders",
+]

@@ -1,0 +1,250 @@
+"""What decoding found, shot by shot, and post-selection on it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import stim
+
+from qiskit_flags import _checks
+from qiskit_flags._statistics import confidence_interval
+from qiskit_flags.decoders._model import pack, unpack
+from qiskit_flags.decoders._shots import chunks
+
+NOISE_RATE = 0.38
+"""A run is noise if its detectors fire this often on average."""
+_FEWEST_READINGS = 200
+
+
+class AcceptanceCurve(NamedTuple):
+    """Logical error against acceptance: equal-length arrays, from the strictest cut to none.
+
+    Attributes:
+        threshold: The least confidence, or the most fired detectors, that is accepted.
+        acceptance: The share of shots kept.
+        logical_error_rate: Among those kept.
+        shots: How many are kept.
+        errors: How many of those are wrong.
+    """
+
+    threshold: np.ndarray
+    acceptance: np.ndarray
+    logical_error_rate: np.ndarray
+    shots: np.ndarray
+    errors: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DecodedResult:
+    """Decoded shots, as `decode` returns them.
+
+    Attributes:
+        decoder: The method that was used, never "auto".
+        noise_model: Where the error probabilities came from, in words.
+        model: The detector error model that was used.
+        model_detector_rates: (detectors,) how often that model fires each detector.
+        flags: The indices of the detectors that are flags.
+        is_noise: Whether the run's detectors fire so near half the time that it holds no
+            information. Its logical error rate then says nothing about the code.
+        total_shots: The shots of the run, before any post-selection.
+        expected_values: (observables,) bools, each observable's value without noise.
+        logical_values: (shots, observables) bools, each observable after correction.
+        predictions: (shots, observables) bools, true where the decoder flipped the observable.
+        confidence: (shots,) the chance under the model that all of a shot's values are right.
+        impossible: (shots,) bools, true where no errors of the model give the syndrome.
+    """
+
+    decoder: str
+    noise_model: str
+    model: stim.DetectorErrorModel
+    model_detector_rates: np.ndarray
+    flags: tuple[int, ...]
+    is_noise: bool
+    total_shots: int
+    expected_values: np.ndarray
+    logical_values: np.ndarray
+    predictions: np.ndarray
+    confidence: np.ndarray
+    impossible: np.ndarray
+    _packed_events: np.ndarray = field(kw_only=True)
+
+    @property
+    def shots(self) -> int:
+        return len(self.confidence)
+
+    @cached_property
+    def failed(self) -> np.ndarray:
+        """(shots,) bools, true where any observable is wrong after correction."""
+        return (self.logical_values != self.expected_values).any(axis=1)
+
+    @property
+    def errors(self) -> int:
+        return int(self.failed.sum())
+
+    @property
+    def observable_errors(self) -> np.ndarray:
+        """(observables,) how many shots have each observable wrong."""
+        return (self.logical_values != self.expected_values).sum(axis=0)
+
+    @property
+    def logical_error_rate(self) -> float:
+        """Errors over shots; NaN if post-selection left none."""
+        return self.errors / self.shots if self.shots else math.nan
+
+    @property
+    def confidence_interval(self) -> tuple[float, float]:
+        """The 95% Clopper-Pearson interval of the logical error rate."""
+        return confidence_interval(self.errors, self.shots)
+
+    @property
+    def acceptance(self) -> float:
+        """The share of the run's shots that post-selection has kept."""
+        return self.shots / self.total_shots
+
+    @property
+    def impossible_shots(self) -> int:
+        return int(self.impossible.sum())
+
+    @property
+    def logical_counts(self) -> dict[str, int]:
+        """Counts of the corrected values. Observable 0 is rightmost, as in Qiskit's counts."""
+        count = self.logical_values.shape[1]
+        if not count:
+            return {"": self.shots} if self.shots else {}
+        packed = pack(self.logical_values)
+        rows = packed[:, 0] if count <= 8 else packed.view(f"V{packed.shape[1]}").ravel()
+        values, repeats = np.unique(rows, return_counts=True)
+        keys = (f"{int.from_bytes(value.tobytes(), 'little'):0{count}b}" for value in values)
+        return dict(sorted(zip(keys, repeats.tolist(), strict=True)))
+
+    @property
+    def detection_events(self) -> np.ndarray:
+        """(shots, detectors) bools, true where a detector fired."""
+        return unpack(self._packed_events, len(self.model_detector_rates))
+
+    @cached_property
+    def detector_rates(self) -> np.ndarray:
+        """(detectors,) how often each fired; compare with `model_detector_rates`."""
+        return firing_rates(self._packed_events, len(self.model_detector_rates))
+
+    def postselect(
+        self,
+        *,
+        flags: bool = False,
+        detectors: Iterable[int] | str = (),
+        min_confidence: float = 0.0,
+    ) -> "DecodedResult":
+        """The shots that pass every test given.
+
+        Args:
+            flags: Drop shots in which any flag fired.
+            detectors: Drop shots in which any of these fired: indices, or "all".
+            min_confidence: Drop shots of lower confidence.
+        """
+        _checks.instance("flags", flags, bool)
+        keep = self.confidence >= _checks.probability("min_confidence", min_confidence)
+        keep &= self._fired(detectors) == 0
+        if flags:
+            keep &= self._fired(self._declared_flags()) == 0
+        return replace(
+            self,
+            logical_values=self.logical_values[keep],
+            predictions=self.predictions[keep],
+            confidence=self.confidence[keep],
+            impossible=self.impossible[keep],
+            _packed_events=self._packed_events[keep],
+        )
+
+    def acceptance_curve(self, *, by: str | Iterable[int] = "confidence") -> AcceptanceCurve:
+        """The logical error rate at every possible cut.
+
+        Args:
+            by: "confidence"; or "flags", "detectors" or a list of detector indices, to cut on
+                how many of those fired.
+        """
+        if not isinstance(by, str):
+            sign, scores = 1, self._fired(by)
+        elif _checks.choice("by", by, ("confidence", "flags", "detectors")) == "confidence":
+            sign, scores = -1, -self.confidence
+        else:
+            sign, scores = 1, self._fired(self._declared_flags() if by == "flags" else "all")
+        cuts, repeats = np.unique(scores, return_counts=True)
+        shots = np.cumsum(repeats)
+        errors = np.searchsorted(np.sort(scores[self.failed]), cuts, side="right")
+        return AcceptanceCurve(sign * cuts, shots / self.total_shots, errors / shots, shots, errors)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A summary in plain JSON types. A run that is noise has no logical error rate."""
+        has_rate = self.shots > 0 and not self.is_noise
+        return {
+            "shots": self.shots,
+            "errors": self.errors,
+            "logical_error_rate": self.logical_error_rate if has_rate else None,
+            "confidence_interval": list(self.confidence_interval) if has_rate else None,
+            "is_noise": self.is_noise,
+            "acceptance": self.acceptance,
+            "decoder": self.decoder,
+            "noise_model": self.noise_model,
+            "impossible_shots": self.impossible_shots,
+            "logical_counts": self.logical_counts,
+            "detector_rates": self.detector_rates.tolist(),
+            "model_detector_rates": self.model_detector_rates.tolist(),
+        }
+
+    def __str__(self) -> str:
+        low, high = self.confidence_interval
+        lines = [
+            f"Noise, not a result: the detectors of these {self.shots:,} shots are nearly random"
+            if self.is_noise
+            else f"Logical error rate {self.logical_error_rate:.3g} "
+            f"(95%: {low:.3g} to {high:.3g}), {self.errors:,} errors in {self.shots:,} shots",
+            f"Decoder: {self.decoder}, with {self.noise_model}",
+        ]
+        if len(self.detector_rates):
+            lines.append(
+                f"Detectors fire {self.detector_rates.mean():.1%} of the time, "
+                f"and {self.model_detector_rates.mean():.1%} in the model"
+            )
+        if self.shots < self.total_shots:
+            lines.append(f"Post-selection kept {self.acceptance:.1%} of {self.total_shots:,} shots")
+        if self.impossible_shots:
+            lines.append(f"{self.impossible_shots:,} shots are impossible in the model")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        outcome = "is_noise=True" if self.is_noise else f"errors={self.errors}"
+        return f"<DecodedResult shots={self.shots} {outcome} decoder={self.decoder!r}>"
+
+    def _declared_flags(self) -> Sequence[int]:
+        if not self.flags:
+            raise ValueError(
+                "the circuit's parities mark no detector as a flag; name detectors by index instead"
+            )
+        return self.flags
+
+    def _fired(self, detectors: Iterable[int] | str) -> np.ndarray:
+        """How many of the detectors fired in each shot."""
+        count = len(self.model_detector_rates)
+        chosen = np.zeros((1, count), dtype=bool)
+        if isinstance(detectors, str):
+            _checks.choice("detectors", detectors, ("all",))
+            chosen[:] = True
+        else:
+            _checks.instance("detectors", detectors, Iterable)
+            chosen[0, [_checks.integer("a detector", d, 0, count - 1) for d in detectors]] = True
+        return np.bitwise_count(self._packed_events & pack(chosen)).sum(axis=1, dtype=np.int32)
+
+
+def firing_rates(packed_events: np.ndarray, count: int) -> np.ndarray:
+    fired = np.zeros(count, dtype=np.int64)
+    for rows in chunks(len(packed_events), count):
+        fired += unpack(packed_events[rows], count).sum(axis=0, dtype=np.int32)
+    return fired / max(len(packed_events), 1)
+
+
+def looks_like_noise(rates: np.ndarray, shots: int) -> bool:
+    # A handful of readings can be half ones by chance.
+    return bool(shots * len(rates) >= _FEWEST_READINGS and rates.mean() >= NOISE_RATE)
