@@ -10,6 +10,7 @@ from itertools import combinations
 from qiskit_flags._checks import instance, integer, shown
 from qiskit_flags.codes import _families
 from qiskit_flags.codes._families import paulis
+from qiskit_flags.codes._files import read_code
 from qiskit_flags.codes._stabilizer import StabilizerCode
 from qiskit_flags.codes._subsystem import SubsystemCode
 
@@ -88,10 +89,17 @@ def get(name: str) -> AnyCode:
 
 
 def resolve(code: CodeLike) -> AnyCode:
-    """A code object, from itself or its catalog name."""
+    """A code object, from itself, its catalog name, its file, or "HX_FILE,HZ_FILE"."""
     if isinstance(code, StabilizerCode | SubsystemCode):
         return code
-    return get(code)
+    if not isinstance(code, str | os.PathLike):
+        raise TypeError(f"code must be a code, a catalog name or a file, got {shown(code)}")
+    if isinstance(code, str) and _is_listed(_normalized(code)):
+        return get(code)
+    for paths in ([os.fspath(code)], os.fspath(code).split(",", 1)):
+        if all(os.path.exists(os.path.expanduser(path)) for path in paths):
+            return read_code(*paths)
+    raise ValueError(f"code must be an existing file or one of {_options(os.fspath(code))}")
 
 
 def _normalized(name: str) -> str:

@@ -1,5 +1,6 @@
 """Stabilizer codes."""
 
+import os
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -50,7 +51,9 @@ class StabilizerCode(Code):
         Signs are +, except that a redundant row takes the sign that the earlier rows imply.
         """
         rows = binary_matrix("matrix", matrix, columns_per_qubit=2)
-        return cls(signed_generators(rows), name=name)
+        if rows.shape[1] % 2:
+            raise ValueError(f"matrix must be [X|Z], with 2n columns, got {rows.shape[1]} columns")
+        return cls(mend_signs(_pauli.from_rows(rows)), name=name)
 
     @classmethod
     def from_css(cls, hx: ArrayLike, hz: ArrayLike, *, name: str | None = None) -> "StabilizerCode":
@@ -70,6 +73,27 @@ class StabilizerCode(Code):
             )
         return cls(_pauli.from_rows(_pauli.css_rows(x, z)), name=name)
 
+    @classmethod
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        hz_path: str | os.PathLike[str] | None = None,
+        *,
+        name: str | None = None,
+    ) -> "StabilizerCode":
+        """Read a code from one file, or from a file of Hx and a file of Hz.
+
+        The content decides the format: Pauli strings (qubit 0 leftmost), sparse Paulis such as
+        `X1 Z5`, rows of bits, alist, Matrix Market, JSON, .npy or .npz. Nothing is unpickled or
+        evaluated. A ValueError names the line that is wrong or ambiguous.
+        """
+        from qiskit_flags.codes._files import read_code
+
+        code = read_code(path, hz_path, name=name)
+        if not isinstance(code, StabilizerCode):
+            raise ValueError(f"{path} lists gauge operators: use SubsystemCode.from_file")
+        return code
+
 
 def binary_matrix(name: str, value: ArrayLike, columns_per_qubit: int = 1) -> Bits:
     if scipy.sparse.issparse(value):
@@ -84,16 +108,14 @@ def binary_matrix(name: str, value: ArrayLike, columns_per_qubit: int = 1) -> Bi
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise ValueError(f"{name} must be a 2-D matrix of 0s and 1s, got {shown(value)}")
     check_size(len(matrix), matrix.shape[1] // columns_per_qubit)
-    if matrix.shape[1] % columns_per_qubit:
-        raise ValueError(f"{name} must be [X|Z], with 2n columns, got {matrix.shape[1]} columns")
     for i, j in np.argwhere((matrix != 0) & (matrix != 1)):
         raise ValueError(f"{name} must hold only 0s and 1s, got {matrix[i, j]} at [{i}, {j}]")
     return matrix.astype(np.uint8)
 
 
-def signed_generators(rows: Bits) -> list[stim.PauliString]:
-    """Paulis for [X|Z] rows, with the signs of redundant rows chosen so as not to contradict."""
-    paulis = _pauli.from_rows(rows)
+def mend_signs(paulis: list[stim.PauliString]) -> list[stim.PauliString]:
+    """Give each redundant Pauli, in place, the sign that the earlier ones imply."""
+    rows = _pauli.to_rows(paulis, len(paulis[0]) if paulis else 0)
     for relation in _gf2.null_space(rows.T):
         if _pauli.product(paulis, relation).sign == -1:
             paulis[np.flatnonzero(relation)[-1]] *= -1

@@ -1,5 +1,6 @@
 """Subsystem codes."""
 
+import os
 from collections.abc import Iterable
 
 import numpy as np
@@ -46,6 +47,21 @@ class SubsystemCode(Code):
         # A stabilizer's sign is a matter of convention here, as only its changes are observed.
         stabilizers = _pauli.from_rows(centre[_gf2.independent_rows(centre)])
         super().__init__(gauge, stabilizers, name, logical_x, logical_z)
+
+    @classmethod
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        hz_path: str | os.PathLike[str] | None = None,
+        *,
+        name: str | None = None,
+    ) -> "SubsystemCode":
+        """Read gauge operators, in any of the formats of `StabilizerCode.from_file`."""
+        from qiskit_flags.codes._files import read_code
+
+        code = read_code(path, hz_path, name=name, as_gauge=True)
+        assert isinstance(code, SubsystemCode)
+        return code
 
     @property
     def gauge_generators(self) -> tuple[str, ...]:
