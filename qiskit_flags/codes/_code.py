@@ -12,6 +12,7 @@ from qiskit_flags._checks import choice, instance, shown
 from qiskit_flags._gf2 import Bits
 from qiskit_flags.codes import _pauli
 from qiskit_flags.codes._distance import minimum_weight
+from qiskit_flags.codes._frame import Frame, css_frame
 from qiskit_flags.codes._logicals import extend, logical_operators
 from qiskit_flags.codes._pauli import PauliLike
 
@@ -52,6 +53,14 @@ def parse_operators(
 
 def _texts(paulis: Iterable[stim.PauliString]) -> tuple[str, ...]:
     return tuple(map(_pauli.to_text, paulis))
+
+
+def _css_checks(rows: Bits, half: int) -> Bits:
+    """The pure X (half 0) or Z (half 1) rows of a CSS group, completed by parts of mixed rows."""
+    halves = np.hsplit(rows, 2)
+    own, mixed = halves[half], halves[1 - half].any(axis=1)
+    pure, parts = own[own.any(axis=1) & ~mixed], own[mixed]
+    return np.vstack([pure, extend(pure, parts[np.argsort(parts.sum(axis=1), kind="stable")])])
 
 
 class Code:
@@ -154,11 +163,13 @@ class Code:
             raise ValueError(f"the code {self.name} has no logical qubit (k = 0)")
         if basis not in self._distances:
             logicals = _pauli.to_rows(self.logical_x if basis == "X" else self.logical_z, self.n)
-            x, z = np.hsplit(logicals, 2)
-            if self.is_css and not (x.any() and z.any()):
-                letters, checks = "Z" if x.any() else "X", _pauli.css_rows(self.hx, self.hz)
-            else:
-                letters, checks = "XYZ", self._check_matrix
+            checks, letters = self._check_matrix, "XYZ"
+            if self._frame:
+                checks, logicals = self._frame.enter(checks), self._frame.enter(logicals)
+                x, z = np.hsplit(logicals, 2)
+                if not (x.any() and z.any()):  # Then errors of the other type are all that count.
+                    letters = "Z" if x.any() else "X"
+                    checks = _pauli.css_rows(_css_checks(checks, 0), _css_checks(checks, 1))
             self._distances[basis] = minimum_weight(checks, logicals, letters)
         return self._distances[basis]
 
@@ -177,15 +188,20 @@ class Code:
     def _css_checks(self, half: int) -> Bits:
         if not self.is_css:
             raise ValueError(f"the code {self.name} is not CSS, so it has no hx and hz")
-        halves = np.hsplit(self._check_matrix, 2)
-        own, mixed = halves[half], halves[1 - half].any(axis=1)
-        pure = own[own.any(axis=1) & ~mixed]
-        parts = own[mixed]
-        return np.vstack([pure, extend(pure, parts[np.argsort(parts.sum(axis=1), kind="stable")])])
+        return _css_checks(self._check_matrix, half)
+
+    @cached_property
+    def _frame(self) -> Frame | None:
+        """One-qubit bases in which the code is CSS, if there are any."""
+        if self.is_css:
+            return Frame.plain(self.n)
+        commuting = _gf2.null_space(_pauli.swap_halves(self._gauge_matrix))
+        centralizer = np.vstack([self._check_matrix, extend(self._check_matrix, commuting)])
+        return css_frame(self._gauge_matrix, centralizer)
 
     @cached_property
     def _logicals(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        xs, zs = logical_operators(self._gauge_matrix, self._check_matrix, self.is_css)
+        xs, zs = logical_operators(self._gauge_matrix, self._check_matrix, self._frame)
         return _texts(_pauli.from_rows(xs)), _texts(_pauli.from_rows(zs))
 
     def _checked_logicals(

@@ -6,6 +6,7 @@ import numpy as np
 
 from qiskit_flags import _gf2
 from qiskit_flags._gf2 import Bits
+from qiskit_flags.codes._frame import Frame
 from qiskit_flags.codes._pauli import anticommutation, css_rows, swap_halves, weights
 
 
@@ -51,13 +52,14 @@ def lighten(operators: Bits, stabilizers: Bits) -> Bits:
     return best
 
 
-def logical_operators(gauge: Bits, stabilizers: Bits, is_css: bool) -> tuple[Bits, Bits]:
-    """Paired logical X and Z rows that commute with `gauge`; pure X and pure Z if `is_css`."""
+def logical_operators(gauge: Bits, stabilizers: Bits, frame: Frame | None) -> tuple[Bits, Bits]:
+    """Paired logical X and Z rows that commute with `gauge`; pure X and pure Z in a CSS `frame`."""
     n = gauge.shape[1] // 2
-    if not is_css:
+    if frame is None:
         commuting = _gf2.null_space(swap_halves(gauge))
         xs, zs = _pair_up(extend(stabilizers, light_elements(commuting)))
         return lighten(xs, stabilizers), lighten(zs, stabilizers)
+    gauge, stabilizers = frame.enter(gauge), frame.enter(stabilizers)
     none = np.zeros((0, n), dtype=np.uint8)
     x_stabilizers = css_rows(stabilizers[:, :n], none)
     z_stabilizers = css_rows(none, stabilizers[:, n:])
@@ -65,7 +67,7 @@ def logical_operators(gauge: Bits, stabilizers: Bits, is_css: bool) -> tuple[Bit
     xs = extend(x_stabilizers, css_rows(_gf2.null_space(gauge[:, n:]), none))
     duals = _gf2.solve(anticommutation(xs, zs), xs)
     assert duals is not None
-    return lighten(duals, x_stabilizers), zs
+    return frame.leave(lighten(duals, x_stabilizers)), frame.leave(zs)
 
 
 def _pair_up(operators: Bits) -> tuple[Bits, Bits]:
