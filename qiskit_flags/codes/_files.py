@@ -126,6 +126,13 @@ def _read_fields(fields: Mapping[str, Any]) -> Listing:
             "expected the key stabilizers, generators, check_matrix or gauge_generators, "
             f"or both hx and hz, got {shown(list(fields))}"
         )
+    halves = {"hx", "hz"} & set(sections.values())
+    if len(halves) == 1 and len(set(sections.values()) & {"generators", "gauge"}) == 0:
+        (half,) = halves
+        raise ValueError(
+            f"the file has H{half[1]} but no H{'z' if half == 'hx' else 'x'}; give an empty list "
+            "if there are no such checks"
+        )
     for key, section in sections.items():
         value = fields[key]
         if section == "name":

@@ -142,7 +142,7 @@ def _resembles(entry: _Entry, kind: str, width: int) -> bool:
     joined = re.sub(r"[^\w?]", "", text)
     if re.search(f"[{alphabet}]{{{max(width, 3)}}}", joined):
         return True
-    return any(
+    return "CODE" not in text and any(
         len(word) >= width - 2 and 2 * sum(map(word.count, alphabet)) > len(word) > 1
         for word in (joined, *text.split())
     )
