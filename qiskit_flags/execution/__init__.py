@@ -1,0 +1,36 @@
+"""Running circuits on stim, Aer and IBM devices; circuit files, result files and run folders."""
+
+from typing import TYPE_CHECKING, Any
+
+from qiskit_flags.execution._accounts import get_backend
+from qiskit_flags.execution._circuit_files import load_circuit, save_circuit
+from qiskit_flags.execution._job_checks import JobSize, check_job
+from qiskit_flags.execution._result_files import load_result
+from qiskit_flags.execution._run_folder import RunFolder
+from qiskit_flags.execution._stim_sampler import StimSampler
+from qiskit_flags.execution._submit import submit
+
+if TYPE_CHECKING:
+    from qiskit_flags.execution._aer import AerPauliSimulator
+
+__all__ = [
+    "AerPauliSimulator",
+    "JobSize",
+    "RunFolder",
+    "StimSampler",
+    "check_job",
+    "get_backend",
+    "load_circuit",
+    "load_result",
+    "save_circuit",
+    "submit",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Aer is slow to import, and most runs never need it.
+    if name == "AerPauliSimulator":
+        from qiskit_flags.execution._aer import AerPauliSimulator
+
+        return AerPauliSimulator
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,136 @@
+"""A local basis for a space of detectors.
+
+Every basis detects the same faults, but matching and the beam decoder need one in which a fault
+fires few detectors. A detector's region is the set of single errors that fire it, and the cost of
+a basis is the sum, over the errors, of the square of how many regions hold each.
+"""
+
+import numpy as np
+import stim
+
+from qiskit_flags import _gf2
+from qiskit_flags._gf2 import Bits
+from qiskit_flags.faults._propagation import single_faults
+
+_RATE = 0.001
+_LOOKAHEAD = 4
+
+# A region, with one bit for each error in order of time, and the measurements that are summed.
+_Detector = tuple[int, int]
+
+
+def local_basis(detectors: Bits, circuit: stim.Circuit) -> Bits:
+    """Rows over the measurements with the same span as `detectors`, and small regions."""
+    if not len(detectors):
+        return detectors
+    flips = _measurement_flips(circuit)
+    fired = np.array([np.bitwise_xor.reduce(flips[row.view(bool)]) for row in detectors])
+    # Errors that fire the same detectors count once, whatever the basis.
+    distinct = list(dict.fromkeys(_gf2.pack_rows(fired.T)))
+    regions = _gf2.pack_rows(_gf2.unpack_rows(distinct, len(detectors)).T)
+    basis = list(zip(regions, _gf2.pack_rows(detectors), strict=True))
+    lightest = _lighten(_shortest_spans(basis))
+    ordered = sorted(records for _, records in lightest)
+    return _gf2.unpack_rows(ordered, detectors.shape[1])
+
+
+def _measurement_flips(circuit: stim.Circuit) -> Bits:
+    """(measurements, errors): an X or a Z before each interaction, and each flipped result."""
+    lines = []
+    for item in circuit.without_noise().without_tags():
+        gate = stim.gate_data(item.name)
+        if not (gate.is_two_qubit_gate or gate.produces_measurements):
+            lines.append(str(item))
+            continue
+        for group in item.target_groups():
+            qubits = " ".join(str(t.qubit_value) for t in group if t.qubit_value is not None)
+            targets = stim.target_combined_paulis(group) if gate.takes_pauli_targets else group
+            flip = [_RATE] * gate.produces_measurements
+            lines += [f"{letter}_ERROR({_RATE}) {qubits}" for letter in "XZ"]
+            lines.append(str(stim.CircuitInstruction(item.name, targets, flip)))
+    flips = single_faults(stim.Circuit("\n".join(lines))).flips
+    return np.ascontiguousarray(flips.T).view(np.uint8)
+
+
+def _first(region: int) -> int:
+    return (region & -region).bit_length()
+
+
+def _sum(left: _Detector, right: _Detector) -> _Detector:
+    return left[0] ^ right[0], left[1] ^ right[1]
+
+
+def _shortest_spans(basis: list[_Detector]) -> list[_Detector]:
+    """No two regions start or end together, which makes each as short in time as it can be.
+
+    This is the trellis-oriented form of a generator matrix.
+    """
+    starting: dict[int, _Detector] = {}
+    for detector in basis:
+        while (start := _first(detector[0])) in starting:
+            detector = _sum(detector, starting[start])
+        starting[start] = detector
+    ending: dict[int, _Detector] = {}
+    for start in sorted(starting, reverse=True):
+        detector = starting[start]
+        while (end := detector[0].bit_length()) in ending:
+            detector = _sum(detector, ending[end])
+        ending[end] = detector
+    return list(ending.values())
+
+
+def _lighten(basis: list[_Detector]) -> list[_Detector]:
+    """Add overlapping detectors to each other for as long as the cost falls."""
+    starts = np.array([_first(region) for region, _ in basis])
+    ends = np.array([region.bit_length() for region, _ in basis])
+    pending = set(range(len(basis)))
+    while pending:
+        index = min(pending)
+        pending.remove(index)
+        near = np.flatnonzero((starts <= ends[index]) & (ends >= starts[index]))
+        touching = [i for i in near if i != index and basis[i][0] & basis[index][0]]
+        if not touching:
+            continue
+        # Only errors from `low` on can matter here, and shorter integers are quicker.
+        low, high = int(starts[touching].min(initial=starts[index])) - 1, ends[touching].max()
+        around = np.flatnonzero((starts <= max(high, ends[index])) & (ends > low))
+        counts = _bit_counts([basis[i][0] >> low for i in around if i != index])
+        region, records = _descend(
+            (basis[index][0] >> low, basis[index][1]),
+            [(basis[i][0] >> low, basis[i][1]) for i in touching],
+            counts,
+        )
+        if records != basis[index][1]:
+            basis[index] = region << low, records
+            starts[index], ends[index] = low + _first(region), low + region.bit_length()
+            pending.update([index, *touching])
+    return basis
+
+
+def _bit_counts(regions: list[int]) -> list[int]:
+    """How many of the regions hold each error, in binary: entry k has the counts' k-th bits."""
+    planes = [0] * len(regions).bit_length()
+    for carry in regions:
+        for level, plane in enumerate(planes):
+            planes[level], carry = plane ^ carry, plane & carry
+    return planes[: max((level + 1 for level, plane in enumerate(planes) if plane), default=0)]
+
+
+def _descend(detector: _Detector, neighbours: list[_Detector], counts: list[int]) -> _Detector:
+    """The cheapest sum met while adding neighbours in turn, always the best one next.
+
+    Going on past a step that costs more finds the improvements that need several neighbours.
+    """
+
+    def cost(candidate: _Detector) -> int:
+        region = candidate[0]
+        shared = sum((region & plane).bit_count() << level for level, plane in enumerate(counts))
+        return region.bit_count() + 2 * shared
+
+    best = detector
+    for _ in range(min(len(neighbours), _LOOKAHEAD)):
+        sums = [_sum(detector, neighbour) for neighbour in neighbours]
+        detector = min(sums, key=cost)
+        del neighbours[sums.index(detector)]
+        best = min(best, detector, key=cost)
+    return best

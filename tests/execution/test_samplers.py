@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Instruction, Parameter
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import PauliProductMeasurement
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.quantum_info import Pauli
+from qiskit_ibm_runtime import Sampler
+
+import qiskit_flags as qf
+from qiskit_flags.execution import AerPauliSimulator
+
+
+def aer(noise=None, seed=0):
+    return Sampler(AerPauliSimulator(noise, seed=seed))
+
+
+def stim_sampler(noise=None, seed=0):
+    return qf.StimSampler(noise, seed=seed)
+
+
+def shots_of(sampler, circuit, shots):
+    return sampler.run([circuit], shots=shots).result()[0]
+
+
+def coin():
+    circuit = QuantumCircuit(1, 1)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    return circuit
+
+
+both = pytest.mark.parametrize("sampler", [stim_sampler, aer])
+
+
+@both
+def test_bits_land_in_their_registers_in_qiskit_order(sampler):
+    a, b = ClassicalRegister(11, "a"), ClassicalRegister(2, "b")
+    circuit = QuantumCircuit(QuantumRegister(2), a, b)
+    circuit.x(0)
+    circuit.measure([0, 0, 1, 0], [a[9], a[0], a[0], b[0]])
+    data = shots_of(sampler(), circuit, 5).data
+    assert data.a.get_counts() == {"01000000000": 5}
+    assert data.b.get_counts() == {"01": 5}
+
+
+@both
+def test_device_instructions_branches_and_rounded_angles(sampler):
+    circuit = QuantumCircuit(3, 7)
+    circuit.x([0, 1])
+    circuit.append(Instruction("measure_reset", 1, 1, []), [0], [0])
+    circuit.append(Instruction("measure_2", 1, 1, []), [0], [1])
+    circuit.append(Instruction("reset_2", 1, 0, []), [1])
+    circuit.delay(100, 1)
+    circuit.measure(1, 2)
+    with circuit.if_test(expr.bit_xor(circuit.clbits[0], circuit.clbits[1])) as otherwise:
+        circuit.x(1)
+    with otherwise:
+        circuit.x(0)
+    circuit.measure([0, 1], [3, 4])
+    circuit.sx(2)
+    circuit.rz(np.pi / 2 + 1e-10, 2)
+    circuit.append(PauliProductMeasurement(Pauli("X")), [2], [5])
+    circuit.append(PauliProductMeasurement(Pauli("-XZ")), [0, 2], [6])
+    assert shots_of(sampler(), circuit, 8).data.c.get_counts() == {"1010001": 8}
+
+
+@both
+def test_a_flipped_result_steers_the_branch_and_leaves_the_qubit(sampler):
+    circuit = QuantumCircuit(2, 3)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    circuit.measure([1, 0], [1, 2])
+    pub = shots_of(sampler(qf.UniformNoise(measurement=0.2)), circuit, 2000)
+    rates = pub.data.c.to_bool_array(order="little").mean(axis=0)
+    assert rates == pytest.approx([0.2, 0.32, 0.2], abs=0.04)
+
+
+@both
+def test_a_seed_repeats_and_its_neighbour_shares_nothing(sampler):
+    first, again, other = (
+        shots_of(sampler(seed=seed), coin(), 400).data.c.array.ravel() for seed in (1, 1, 2)
+    )
+    assert (first == again).all()
+    for shift in (-1, 0, 1):
+        assert 0.38 < (np.roll(first, shift) == other).mean() < 0.62
+
+
+@both
+def test_non_clifford_gates_are_refused_by_position(sampler):
+    circuit = coin()
+    circuit.t(0)
+    with pytest.raises(ValueError, match=r"instruction 2 \(t on qubit 0\)"):
+        shots_of(sampler(), circuit, 1)
+
+
+def test_stim_sampler_is_a_sampler_v2_with_parameters_and_shots_per_pub():
+    circuit = QuantumCircuit(1, 1, metadata={"label": 7})
+    circuit.rx(Parameter("angle"), 0)
+    circuit.measure(0, 0)
+    sampler = qf.StimSampler(seed=0, default_shots=300)
+    job = sampler.run([(circuit, [[0.0], [np.pi]], 3), coin(), coin()])
+    swept, first, second = job.result()
+    assert isinstance(sampler, BaseSamplerV2) and job.done()
+    assert [swept.data.c.get_counts(i) for i in range(2)] == [{"0": 3}, {"1": 3}]
+    assert swept.metadata == {"shots": 3, "circuit_metadata": {"label": 7}}
+    assert first.data.c.num_shots == 300 and first.data.c != second.data.c
+
+
+def test_bad_requests_are_refused_at_once():
+    with pytest.raises(ValueError, match="shots must be at least 1"):
+        qf.StimSampler().run([coin()], shots=0)
+    with pytest.raises(ValueError, match="GiB"):
+        qf.StimSampler().run([coin()], shots=10**13)
+    with pytest.raises(TypeError, match="noise must be"):
+        qf.StimSampler("fake_boston")
+
+
+def test_aer_simulator_serves_qiskits_own_sampler():
+    sampler = BackendSamplerV2(backend=AerPauliSimulator(qf.UniformNoise(reset=0.25), seed=0))
+    circuit = QuantumCircuit(1)
+    circuit.measure_all()
+    assert 200 < shots_of(sampler, circuit, 1000).data.meas.get_counts()["1"] < 300
