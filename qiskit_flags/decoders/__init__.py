@@ -1,5 +1,6 @@
 """Shots to corrections and confidence."""
 
+from qiskit_flags.decoders._beam import Beam
 from qiskit_flags.decoders._choice import DECODER_NAMES, compile_decoder, sinter_decoders
 from qiskit_flags.decoders._decode import decode, decode_events
 from qiskit_flags.decoders._decoder import CompiledDecoder, Decoder, Method, Predictions
@@ -8,6 +9,7 @@ from qiskit_flags.decoders._result import AcceptanceCurve, DecodedResult
 __all__ = [
     "DECODER_NAMES",
     "AcceptanceCurve",
+    "Beam",
     "CompiledDecoder",
     "DecodedResult",
     "Decoder",

@@ -1,28 +1,20 @@
-"""Decoders by name, and the automatic choice among them."""
-
-from dataclasses import dataclass
+"""Decoders by name."""
 
 import sinter
 import stim
 
 from qiskit_flags import _checks
-from qiskit_flags.decoders._decoder import CompiledDecoder, Decoder, Method
+from qiskit_flags.decoders._auto import Auto
+from qiskit_flags.decoders._beam import Beam
+from qiskit_flags.decoders._decoder import CompiledDecoder, Decoder
+from qiskit_flags.decoders._exact import Exact
 from qiskit_flags.decoders._libraries import BpOsd, FromSinter, Tesseract
 from qiskit_flags.decoders._matching import Matching
-from qiskit_flags.decoders._model import ErrorModel
-
-
-@dataclass(frozen=True)
-class Auto(Decoder):
-    """The most accurate method that is quick on a model of this shape and size."""
-
-    def prepare(self, model: stim.DetectorErrorModel) -> Method:
-        graphlike = all(len(d) <= 2 for d, _ in ErrorModel.from_stim(model).symptoms)
-        return (Matching() if graphlike else BpOsd()).prepare(model)
-
 
 _DECODERS: dict[str, Decoder] = {
     "auto": Auto(),
+    "exact": Exact(),
+    "beam": Beam(),
     "matching": Matching(),
     "bposd": BpOsd(),
     "tesseract": Tesseract(),

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import stim
@@ -149,6 +150,13 @@ def incidence(rows: Sequence[Sequence[int]], columns: int) -> sparse.csr_array:
     indices = np.array([column for row in rows for column in row], dtype=np.int32)
     ones = np.ones(len(indices), dtype=np.uint8)
     return sparse.csr_array((ones, indices, starts), shape=(len(rows), columns))
+
+
+def rows_of(matrix: sparse.csr_array) -> list[list[int]]:
+    """The inverse of `incidence`, with each row in order."""
+    ordered = matrix.sorted_indices()
+    columns = ordered.indices.tolist()
+    return [columns[start:end] for start, end in pairwise(ordered.indptr.tolist())]
 
 
 def parities(bits: np.ndarray, sets: sparse.csr_array) -> np.ndarray:

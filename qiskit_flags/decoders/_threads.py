@@ -1,10 +1,29 @@
 """Running a kernel that releases the GIL on all cores."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numba
+import numpy as np
+
+
+class Workspaces:
+    """A kernel's scratch arrays, one set for each thread, kept from call to call."""
+
+    def __init__(self, make: Callable[[], tuple[np.ndarray, ...]]):
+        self._make = make
+        self._idle: list[tuple[np.ndarray, ...]] = []
+
+    @contextmanager
+    def borrowed(self) -> Iterator[tuple[np.ndarray, ...]]:
+        try:
+            workspace = self._idle.pop()
+        except IndexError:
+            workspace = self._make()
+        yield workspace
+        self._idle.append(workspace)
 
 
 def thread_count() -> int:

@@ -1,0 +1,192 @@
+"""The likelihood summed over a beam of partial explanations, for models too wide to sum exactly."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import stim
+
+from qiskit_flags import _checks
+from qiskit_flags.decoders._beam_kernel import sweep_shots
+from qiskit_flags.decoders._beam_plan import Sweep, plan_sweep
+from qiskit_flags.decoders._decoder import Decoder, Method
+from qiskit_flags.decoders._model import ErrorModel, parities, unpack
+from qiskit_flags.decoders._parts import combined, independent_parts
+from qiskit_flags.decoders._sweep_order import sweep_order
+from qiskit_flags.decoders._threads import Workspaces, in_blocks
+
+DEFAULT_WIDTH = 1024
+MAX_WIDTH = 2**20
+_SHALLOWEST = 1e-3
+_STATES_PER_STEP = 6
+_PILOT_SHOTS = 128
+_BLOCK_STATES = 2**24
+
+
+class _Level(NamedTuple):
+    """One round of sweeps: its share of the width and of the first depth, and of the shots."""
+
+    width: float
+    depth: float
+    shots: float
+
+
+_LEVELS = (_Level(1 / 16, 1, 1), _Level(1 / 4, 3e-2, 0.3), _Level(1, 1e-4, 0.06))
+_ALWAYS_WIDENED = 32
+
+
+class _Sums(NamedTuple):
+    """What one sweep found for each shot."""
+
+    log_likelihood: np.ndarray
+    shares: np.ndarray
+    classes: np.ndarray
+    states: np.ndarray
+    dropped: np.ndarray
+
+
+@dataclass(frozen=True)
+class Beam(Decoder):
+    """Near-maximum-likelihood decoding of any model.
+
+    Every shot is swept forwards and backwards with a narrow beam. Where the two disagree, it is
+    swept again with wider ones.
+
+    Attributes:
+        width: The most states that the widest sweep keeps. Time grows at most in proportion.
+    """
+
+    width: int = DEFAULT_WIDTH
+
+    def __post_init__(self) -> None:
+        _checks.integer("width", self.width, 1, MAX_WIDTH)
+
+    def prepare(self, model: stim.DetectorErrorModel) -> Method:
+        solvers = [
+            (part, BeamSolver(part.model, sweep_order(part.model), self.width))
+            for part in independent_parts(ErrorModel.from_stim(model))
+        ]
+        return combined("beam", model.num_observables, solvers)
+
+
+class BeamSolver:
+    """The beam for one part of a model.
+
+    Attributes:
+        unsettled: The share of simulated shots on which the narrowest sweeps disagree.
+    """
+
+    def __init__(self, model: ErrorModel, order: np.ndarray, width: int):
+        self._num_observables, self._width = model.num_observables, int(width)
+        self._sweeps = plan_sweep(model, order), plan_sweep(model, order[::-1])
+        self._workspaces = Workspaces(self._workspace)
+        # Quiet models can afford to look deeper, and need to, as their failures are rarer.
+        pilot, self._depth = _pilot_shots(model), _SHALLOWEST
+        narrowest = self._width_at(_LEVELS[0])
+        while self._depth > 1e-15:
+            deeper = self._sweep(self._sweeps[0], pilot, self._depth / 3, narrowest, 0)
+            if deeper.states.mean() > min(_STATES_PER_STEP, narrowest / 2) * len(order):
+                break
+            self._depth /= 3
+        sums = [self._sweep(sweep, pilot, self._depth, narrowest, 0) for sweep in self._sweeps]
+        self.unsettled = float((_compared(*sums)[2] > 1).mean())
+        # Measured against far wider beams, a shot whose rival class was dropped altogether is
+        # wrong about 0.3 times the depth, and more often the more states it dropped.
+        self._doubt = 0.3 * self._depth / (sums[0].dropped + sums[1].dropped).mean()
+
+    def __call__(self, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        words = len(self._sweeps[0].observables)
+        classes, confidence = np.empty((len(events), words), dtype="<u8"), np.ones(len(events))
+        for word in range(words):
+            classes[:, word], share = self._widening(events, word)
+            confidence *= share
+        return unpack(classes.view(np.uint8), self._num_observables), confidence
+
+    def _widening(self, events: np.ndarray, word: int) -> tuple[np.ndarray, np.ndarray]:
+        classes, confidence = np.empty(len(events), dtype=np.uint64), np.empty(len(events))
+        rows, disagreement = np.arange(len(events)), np.full(len(events), np.inf)
+        for level in _LEVELS:
+            # The quota bounds the time on runs so noisy that no width would settle them.
+            quota = max(math.ceil(level.shots * len(events)), _ALWAYS_WIDENED)
+            worst = np.argsort(-disagreement, kind="stable")[:quota]
+            rows = rows[worst[disagreement[worst] > 1]]
+            depth, width = level.depth * self._depth, self._width_at(level)
+            sums = [self._sweep(sweep, events[rows], depth, width, word) for sweep in self._sweeps]
+            classes[rows], share, disagreement = _compared(*sums)
+            confidence[rows] = share / (1 + self._doubt * (sums[0].dropped + sums[1].dropped))
+        return classes, confidence
+
+    def _width_at(self, level: _Level) -> int:
+        return max(math.ceil(level.width * self._width), min(self._width, 16))
+
+    def _workspace(self) -> tuple[np.ndarray, ...]:
+        capacity = _capacity(self._width)
+        slots = max(sweep.columns.shape[1] for sweep in self._sweeps)
+        return (
+            np.empty((2 * capacity + 1, (slots + 63) // 64), dtype=np.uint64),
+            np.empty((2 * capacity + 1, 3)),
+            np.empty((2 * capacity + 1, 2), dtype=np.uint64),
+            np.empty(capacity),
+            np.empty(slots + 1, dtype=np.int64),
+            np.zeros((1 << (2 * capacity).bit_length()) + 1, dtype=np.int64),
+            np.empty(512, dtype=np.int64),
+        )
+
+    def _sweep(
+        self, sweep: Sweep, events: np.ndarray, depth: float, width: int, word: int
+    ) -> _Sums:
+        count = len(events)
+        sums = _Sums(
+            np.empty(count),
+            np.empty((count, 2)),
+            np.empty((count, 2), dtype=np.uint64),
+            np.empty(count),
+            np.empty(count),
+        )
+        tables = (*sweep[:-1], sweep.observables[word])
+
+        def work(rows: slice) -> None:
+            with self._workspaces.borrowed() as workspace:
+                found = (column[rows] for column in sums)
+                sweep_shots(
+                    *tables, events[rows], depth, width, _capacity(width), *workspace, *found
+                )
+
+        in_blocks(work, count, _BLOCK_STATES // (width * len(sweep.closing)))
+        return sums
+
+
+def _capacity(width: int) -> int:
+    """Room for the states of a step before they are cut to the width."""
+    return 4 * width + 64
+
+
+def _compared(forward: _Sums, backward: _Sums) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The best class, its share, and a disagreement that is above 1 if a wider beam is due."""
+    gap = forward.log_likelihood - backward.log_likelihood
+    scales = np.exp(np.minimum(gap, 0))[:, None], np.exp(np.minimum(-gap, 0))[:, None]
+    classes = np.hstack([forward.classes, backward.classes])
+    shares = [
+        sum((classes == sums.classes[:, [rank]]) * sums.shares[:, [rank]] for rank in (0, 1))
+        for sums in (forward, backward)
+    ]
+    # A sweep can only miss probability, so the larger of a class's two sums is the better.
+    weights = np.maximum(scales[0] * shares[0], scales[1] * shares[1])
+    leader = np.where(gap[:, None] >= 0, shares[0], shares[1])
+    repeats = (classes[:, :, None] == classes[:, None, :]).sum(axis=2)
+    total = 1 + ((weights - leader) / repeats).sum(axis=1)
+    best = np.arange(len(gap)), weights.argmax(axis=1)
+    disagreement = abs(shares[0] - shares[1])[best] / 0.1 + np.minimum(abs(gap), 4) / 0.7
+    return classes[best], weights[best] / total, disagreement
+
+
+def _pilot_shots(model: ErrorModel) -> np.ndarray:
+    """Simulated detection events, each of at least one error."""
+    rng, p = np.random.default_rng(0), model.probabilities
+    events = []
+    for forced in rng.choice(len(p), _PILOT_SHOTS, p=p / p.sum()):
+        errors = rng.random(len(p)) < p
+        errors[forced] |= not errors.any()
+        events.append(parities(errors[None], model.detector_matrix.T))
+    return np.vstack(events)
