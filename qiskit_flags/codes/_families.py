@@ -52,7 +52,7 @@ def color(d: int, name: str) -> StabilizerCode:
         logical_x=paulis("X", side, n),
         logical_z=paulis("Z", side, n),
     )
-    if d > 9:  # Past the reach of the search, the distance is that of the construction.
+    if d > 13:  # Past the reach of the search, the distance is that of the construction.
         code._distances.update(X=d, Z=d)
     return code
 

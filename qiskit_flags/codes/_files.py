@@ -68,6 +68,7 @@ def _read(path: _Path) -> Listing:
         with _naming(path):
             return _read_numpy(content)
     text = decode_text(content, str(path))
+    text = re.sub(r"(?m)^```.*", "", text)  # A fence, copied along from a README.
     suffix = Path(path).suffix.lower()
     with _naming(path):
         if (value := _as_json(text)) is not None:
@@ -95,9 +96,9 @@ def _read_numpy(content: bytes) -> Listing:
 
 def _as_json(text: str) -> Any:
     """The JSON object or list, allowing comments and trailing commas; None for other text."""
-    bare = re.sub(r'("(?:[^"\\\n]|\\.)*+"?)|(?://|#).*', lambda match: match[1] or "", text)
-    if not bare.lstrip().startswith(("{", "[")):
+    if not re.match(r"(?:\s++|(?://|#).*+)*+[{[]", text):
         return None
+    bare = re.sub(r'("(?:[^"\\\n]|\\.)*+"?)|(?://|#).*', lambda match: match[1] or "", text)
     try:
         return json.loads(re.sub(r",(?=\s*+[]}])", "", bare), object_pairs_hook=_without_repeats)
     except RecursionError:
@@ -120,7 +121,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _read_fields(fields: Mapping[str, Any]) -> Listing:
     """The fields of a JSON object or the arrays of an archive, by way of the text reader."""
     lines, name = [], None
-    sections = {key: section_named(key) for key in fields}
+    # Keys have no order, so hx goes before hz wherever they stand.
+    sections = {
+        key: section_named(key) for key in sorted(fields, key=lambda key: section_named(key) or "")
+    }
     if not {"generators", "hx", "hz", "gauge"} & set(sections.values()):
         raise ValueError(
             "expected the key stabilizers, generators, check_matrix or gauge_generators, "
@@ -156,6 +160,8 @@ def _rows(key: str, value: Any, section: str) -> list[Line]:
                 raise ValueError(f"{key}[{index}] must be a Pauli operator, got {shown(text)}")
     elif section.startswith("logical"):
         return []
+    elif all(isinstance(row, list) and row and {*map(type, row)} == {str} for row in value):
+        return _rows(key, [" ".join(row) for row in value], section)
     else:
         texts = [(row + ord("0")).tobytes().decode() for row in binary_matrix(key, value, 2)]
     return [Line(f"{key}[{index}]", text) for index, text in enumerate(texts)]

@@ -15,16 +15,19 @@ from qiskit_flags.codes._code import MAX_QUBITS, check_size
 from qiskit_flags.codes._listing import Line, Listing, Operator, section_named
 
 MAX_LINES = 200_000
+MAX_LINE_LENGTH = 200_000
 
+# A spreadsheet's #N/A or #VALUE! is a broken cell, and must not hide its row.
+_COMMENT = re.compile(r"#(?!N/A|(?:VALUE|REF|NUM|NULL|DIV/0)!|NAME\?)|(?<![0-9])%|//")
 _DECORATION = re.compile(r"(np\.|numpy\.)?array\(|dtype=[\w.]+|\\otimes|[][(){}<>⟨⟩\"'‘’“”`$*⊗·&]")
 _TERM = r"([IXYZ])_?([0-9]{1,9})"
 _KINDS = {
     "dense": re.compile(r"[-+\s,;]*+[IXYZ_][-+\s,;IXYZ_]*+", re.IGNORECASE),
     "sparse": re.compile(rf"(?:[-+\s,;]*+{_TERM})++[\s,;]*+", re.IGNORECASE),
-    "bits": re.compile(r"[-+\s,;|]*+[01.][\s,;|01.]*+"),
+    "bits": re.compile(r"(?!.*[01]\.[01])[-+\s,;|]*+[01.][\s,;|01.]*+"),
 }
 # Spellings of 0 and 1 from NumPy and spreadsheets.
-_FLOAT = re.compile(r"(?<![\w.])([01])\.0*+(?:e[+-]?0++)?(?![\w.])", re.IGNORECASE)
+_FLOAT = re.compile(r"(?<![\w.])([01])(?=[.e])(?:\.0*+)?(?:e[+-]?0++)?(?![\w.])", re.I)
 
 
 class _Entry(NamedTuple):
@@ -39,9 +42,12 @@ def split_lines(text: str) -> list[Line]:
     """The lines that hold more than separators, without comments and typographic characters."""
     if text.count("\n") > MAX_LINES:
         raise ValueError(f"a code file may have at most {MAX_LINES:,} lines")
+    for number, line in enumerate(text.split("\n"), start=1):
+        if len(line) > MAX_LINE_LENGTH:
+            raise ValueError(f"line {number} is past the limit of {MAX_LINE_LENGTH:,} characters")
     text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text))
     text = re.sub("[\u200b-\u200f\u2060\u00ad]", "", text)
-    lines = (re.split(r"#|%|//", line, maxsplit=1)[0] for line in text.split("\n"))
+    lines = (_COMMENT.split(line, maxsplit=1)[0] for line in text.split("\n"))
     return [
         Line(f"line {number}", line.strip())
         for number, line in enumerate(lines, start=1)
@@ -103,7 +109,7 @@ def _cleaned(text: str) -> str:
     text = _DECORATION.sub(" ", text).rstrip("\\ ").strip()
     if re.fullmatch(r"([01],0+\s*(;\s*|$))++", text) and ";" in text:
         text = re.sub(",0+", "", text)  # Decimal commas.
-    return _FLOAT.sub(r"\1", text) if "." in text else text
+    return _FLOAT.sub(r"\1", text) if re.search("[.eE]", text) else text
 
 
 def _check_prose(entries: Sequence[_Entry], kind: str, width: int) -> None:

@@ -82,6 +82,9 @@ def test_files_of_other_projects(data, files, parameters):
         f"H = {BITS}",
         json.dumps(BITS, indent=1),
         json.dumps(FIVE.generators),
+        json.dumps([list(text) for text in FIVE.generators]),
+        f"```json\n{json.dumps({'generators': FIVE.generators})}\n```",
+        "\n".join(",".join(f"{bit:.0E}" for bit in row) for row in BITS),
         json.dumps({"n": 5, "Stabilizers": FIVE.generators, "notes": {"a": 1}}),
         json.dumps({"check_matrix": BITS}),
         '// mine\n{"generators": ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ",],}',
@@ -101,7 +104,7 @@ def test_blocks_and_sections(read):
     assert read("\n".join(f"{g[:3]} {g[3:6]} {g[6:]}" for g in SHOR.generators)) == SHOR
     assert read(f"Hx:\n{SHOR.hx}\n\nZ checks\n{SHOR.hz}") == SHOR
     assert read(f"hx = np.{SHOR.hx!r}\nhz = np.{SHOR.hz!r}") == SHOR
-    assert read(json.dumps({"Hx": SHOR.hx.tolist(), "Hz": SHOR.hz.tolist()})) == SHOR
+    assert read(json.dumps({"Hz": SHOR.hz.tolist(), "Hx": SHOR.hx.tolist()})) == SHOR
     assert read("XXXX", "ZZZZ") == codes.get("four-qubit")
 
 
@@ -196,6 +199,8 @@ MARKET = "%%MatrixMarket matrix coordinate integer general\n"
         ("X1 X999999999", "at most 2,000 qubits"),
         ("1 1 0 0\n0 0 1 2", "line 2 is not a row of 0s and 1s"),
         ("1 1 0 0\n0 0 1 1\n0 1 1", "line 3 has 3 columns"),
+        ("#N/A,1,0,0\n0,0,1,1", "line 1 is not a row of 0s and 1s"),
+        ("0.1 1\n1 0.1", "found no Pauli"),
         ("11|0\n00|1", "halves of equal length"),
         ("1 1 0\n0 1 1", "3 columns cannot be"),
         ("ZZI\nIZZ\nlogical\nXXI\nZZZ", "logical of line 4 anticommutes with line 2"),
@@ -206,6 +211,7 @@ MARKET = "%%MatrixMarket matrix coordinate integer general\n"
         ('["XX", "two"]', r"generators\[1\] must be a Pauli"),
         pytest.param("[" * 100_000, "nested too deeply", id="nested"),
         pytest.param("Z" * 100_000, "at most 2,000 qubits", id="wide"),
+        pytest.param("Z" * 200_001, "line 1 is past the limit", id="endless"),
         pytest.param("ZZ\n" * 6000, "at most 5,000 generators", id="long"),
         (MARKET + "2 4 3\n1 1 1\n1 2 1", "line 2 promises 3 entries"),
         (MARKET + "2 4 1\n0 1 1", "line 3 must be an entry"),
