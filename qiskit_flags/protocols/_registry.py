@@ -1,0 +1,55 @@
+"""Protocols by name, for the command line and for sweeps."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from qiskit_flags import _checks
+
+if TYPE_CHECKING:
+    from qiskit_flags.codes._catalog import CodeLike
+    from qiskit_flags.protocols._engine._protocol import Protocol
+
+
+class Entry(NamedTuple):
+    """`builder` is "module:function" in this package, called with the code and `options`."""
+
+    builder: str
+    default_code: str
+    options: dict[str, Any] = {}
+
+
+PROTOCOLS = {
+    "flag-ftec": Entry("_flag_ftec._protocols:flag_ftec", "steane"),
+    "flag-ftec-patterns": Entry(
+        "_flag_ftec._protocols:flag_ftec", "color-19", {"use_patterns": True}
+    ),
+    "flag-preparation": Entry("_flag_ftec._protocols:flag_preparation", "steane"),
+    "flag-measurement": Entry("_flag_ftec._protocols:flag_measurement", "steane"),
+}
+
+
+def names() -> tuple[str, ...]:
+    """The names that `get` takes."""
+    return tuple(PROTOCOLS)
+
+
+def get(name: str, code: CodeLike | None = None) -> Protocol:
+    """The protocol of that name on a code, with its paper's noise model and pseudo-threshold.
+
+    Each protocol has a default code.
+    """
+    from qiskit_flags.codes._catalog import resolve
+
+    entry = PROTOCOLS[_checks.choice("protocol", name, PROTOCOLS)]
+    chosen = resolve(entry.default_code if code is None else code)
+    return _built(name, chosen, chosen.name, chosen.logical_x, chosen.logical_z)
+
+
+@functools.lru_cache(maxsize=8)
+def _built(name: str, code: Any, *_what_equality_of_codes_ignores: Any) -> Protocol:
+    module, function = PROTOCOLS[name].builder.split(":")
+    builder = getattr(importlib.import_module(f"{__package__}.{module}"), function)
+    return builder(code, **PROTOCOLS[name].options)
