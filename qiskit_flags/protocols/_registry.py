@@ -28,6 +28,22 @@ PROTOCOLS = {
     ),
     "flag-preparation": Entry("_flag_ftec._protocols:flag_preparation", "steane"),
     "flag-measurement": Entry("_flag_ftec._protocols:flag_measurement", "steane"),
+    "shared-flag": Entry("_shared_flag:shared_flag_correction", "shor"),
+    "shared-flag-symmetric": Entry("_shared_flag:shared_flag_correction", "shor", {"algorithm": 4}),
+    "shared-flag-cnot": Entry("_shared_flag:shared_flag_cnot", "shor"),
+    "shared-flag-detection": Entry("_shared_flag:flag_detection", "four-qubit"),
+    "standard-flag": Entry("_shared_flag:standard_flag_correction", "steane"),
+    "mutual-flag": Entry("_shared_flag:mutual_flag_correction", "steane"),
+    "bacon-shor-13": Entry("_shared_flag:bacon_shor_13", "bacon-shor:3"),
+    "flag-bridge-encoding": Entry("_encoding:flag_bridge_encoding", "steane"),
+    "verification-encoding": Entry("_encoding:verification_encoding", "steane"),
+    **{
+        f"flag-bridge-{encoding}": Entry(
+            "_encode_and_correct:flag_bridge_correction", "steane", {"encoding": encoding}
+        )
+        for encoding in ("hybrid", "bare", "verification", "perfect")
+    },
+    "hybrid-steane-correction": Entry("_encode_and_correct:hybrid_steane_correction", "steane"),
 }
 
 

@@ -1,0 +1,43 @@
+"""The extended rectangle of a logical CNOT (Aliferis, Gottesman and Preskill, 2006)."""
+
+from dataclasses import replace
+
+import stim
+
+from qiskit_flags import _checks
+from qiskit_flags.protocols._engine._protocol import Protocol
+from qiskit_flags.protocols._engine._segment import Segment
+from qiskit_flags.protocols._engine._steps import Run, relabelled
+
+
+def cnot_extended_rectangle(cycle: Protocol) -> Protocol:
+    """A transversal CNOT between two blocks, with a cycle on each block before it and after it.
+
+    It fails if either block does. A block does not idle while it waits for the other's cycle.
+
+    Args:
+        cycle: A cycle of error correction or detection on one block of a CSS code.
+    """
+    _checks.instance("cycle", cycle, Protocol)
+    control, *others = cycle.blocks or ()
+    if others or (cycle.prepares, cycle.measures, cycle.gate) != (None, None, None):
+        raise ValueError(f"cycle must correct or detect errors on one block, got {cycle.name}")
+    if not cycle.code.is_css:
+        raise ValueError(f"a transversal CNOT needs a CSS code, got {cycle.code.name}")
+    target = range(cycle.num_qubits, cycle.num_qubits + cycle.code.n)
+    moved = dict(zip(control, target, strict=True))
+    gate = stim.Circuit("\n".join(f"CX {a} {b}" for a, b in moved.items()))
+    leading, trailing = (
+        [
+            relabelled(cycle.steps, {}, prefix=f"{side}_control_"),
+            relabelled(cycle.steps, moved, prefix=f"{side}_target_"),
+        ]
+        for side in ("leading", "trailing")
+    )
+    return replace(
+        cycle,
+        steps=[leading, Run(Segment(gate, name="transversal CNOT")), trailing],
+        blocks=[control, target],
+        gate=gate,
+        name=f"{cycle.name}-cnot",
+    )
