@@ -4,6 +4,7 @@ from qiskit_flags.decoders._beam import Beam
 from qiskit_flags.decoders._choice import DECODER_NAMES, compile_decoder, sinter_decoders
 from qiskit_flags.decoders._decode import decode, decode_events
 from qiskit_flags.decoders._decoder import CompiledDecoder, Decoder, Method, Predictions
+from qiskit_flags.decoders._per_round import ErrorPerRound, error_per_round
 from qiskit_flags.decoders._result import AcceptanceCurve, DecodedResult
 
 __all__ = [
@@ -13,10 +14,12 @@ __all__ = [
     "CompiledDecoder",
     "DecodedResult",
     "Decoder",
+    "ErrorPerRound",
     "Method",
     "Predictions",
     "compile_decoder",
     "decode",
     "decode_events",
+    "error_per_round",
     "sinter_decoders",
 ]

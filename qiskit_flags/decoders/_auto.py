@@ -50,15 +50,14 @@ class Auto(Decoder):
         if not beams or (settled and width <= _NARROW):
             return summed
         library = library or _library(model)
-        if isinstance(library, Matching):
-            rival = library.prepare(model)
-            return summed if _lead(model, summed, rival, _TRIAL_SHOTS) > 0 else rival
-        # BP-OSD is slow, so it is tried on fewer shots, and only where it has a chance.
-        if settled or width <= _NARROW:
+        if isinstance(library, BpOsd) and (settled or width <= _NARROW):
             return summed
+        # A draw goes to the library where it is the quicker. Belief propagation is slow,
+        # and much less accurate, among the many overlapping errors of a circuit.
+        quick = isinstance(library, Matching) or len(errors.symptoms) < 5 * errors.num_detectors
+        shots = _TRIAL_SHOTS if quick else int(np.clip(2e5 / len(errors.symptoms), 8, _TRIAL_SHOTS))
         rival = library.prepare(model)
-        shots = int(np.clip(2e5 / len(errors.symptoms), 8, _TRIAL_SHOTS))
-        return summed if _lead(model, summed, rival, shots) >= -np.sqrt(shots) / 3 else rival
+        return summed if _lead(model, summed, rival, shots) > (0 if quick else -2) else rival
 
 
 def _library(model: stim.DetectorErrorModel) -> Decoder:

@@ -168,7 +168,7 @@ def _compared(forward: _Sums, backward: _Sums) -> tuple[np.ndarray, np.ndarray, 
     scales = np.exp(np.minimum(gap, 0))[:, None], np.exp(np.minimum(-gap, 0))[:, None]
     classes = np.hstack([forward.classes, backward.classes])
     shares = [
-        sum((classes == sums.classes[:, [rank]]) * sums.shares[:, [rank]] for rank in (0, 1))
+        ((classes[:, :, None] == sums.classes[:, None]) * sums.shares[:, None]).sum(axis=2)
         for sums in (forward, backward)
     ]
     # A sweep can only miss probability, so the larger of a class's two sums is the better.

@@ -57,7 +57,7 @@ class ExactSolver:
         self._block = max(_BLOCK_ENTRIES // int(self._tree.sizes.sum()), 1)
         self._workspaces = Workspaces(self._workspace)
         likeliest = model.detector_matrix.multiply(model.probabilities[:, None]).max(axis=0)
-        surprise = -np.log(np.maximum(likeliest.toarray().ravel(), 1e-300), dtype=np.float32)
+        surprise = -np.log(np.maximum(likeliest.toarray().ravel(), 1e-300)).astype(np.float32)
         clusters = [
             [detector, *(other for other in scope if other < model.num_detectors)]
             for detector, scope in zip(elimination.order, elimination.scopes, strict=True)
@@ -99,7 +99,8 @@ class ExactSolver:
 
         def work(rows: slice) -> None:
             with self._workspaces.borrowed() as workspace:
-                sum_shots(*self._tree, events[rows], unit, *workspace, classes[rows], shares[rows])
+                found = classes[rows], shares[rows]
+                sum_shots(*(*self._tree, events[rows], unit, *workspace, *found))
 
         in_blocks(work, len(events), self._block)
         back = np.argsort(order)

@@ -10,35 +10,41 @@ from scipy import sparse
 from qiskit_flags.decoders._decoder import Decoder, Method
 from qiskit_flags.decoders._model import ErrorModel, pack, unpack
 
-_MAX_SWEPT_ERRORS = 20_000
+_MAX_OSD_ERRORS, _MAX_OSD_DETECTORS = 20_000, 600
 
 
 @dataclass(frozen=True)
 class BpOsd(Decoder):
-    """Belief propagation with ordered-statistics decoding, from the ldpc package."""
+    """Belief propagation with ordered-statistics decoding, from the ldpc package.
+
+    OSD eliminates over the whole model, which takes minutes on a large one. There its localized
+    form, BP-LSD, stands in for it.
+    """
 
     def prepare(self, model: stim.DetectorErrorModel) -> Method:
-        from ldpc import BpOsdDecoder
+        from ldpc import BpLsdDecoder, BpOsdDecoder
 
         errors = ErrorModel.from_stim(model)
-        checks = errors.detector_matrix.T
+        checks = sparse.csr_matrix(errors.detector_matrix.T)
         observables = errors.observable_matrix.T.tocsr()
         if not checks.nnz:
             count = errors.num_observables
             return Method("bposd", lambda events: np.zeros((len(events), count), dtype=bool))
-        # The combination sweep takes time quadratic in the number of errors, and ldpc
-        # does not check that there are as many free columns as its order.
-        free_columns = max(checks.shape[1] - checks.shape[0], 0)
-        order = min(7, free_columns) if checks.shape[1] <= _MAX_SWEPT_ERRORS else 0
-        decoder = BpOsdDecoder(
-            sparse.csr_matrix(checks),
-            error_channel=errors.probabilities.tolist(),
-            max_iter=30,
-            bp_method="minimum_sum",
-            ms_scaling_factor=0.625,
-            osd_method="osd_cs" if order else "osd_0",
-            osd_order=order,
-        )
+        options = {
+            "error_channel": errors.probabilities.tolist(),
+            "max_iter": 30,
+            "bp_method": "minimum_sum",
+            "ms_scaling_factor": 0.625,
+        }
+        rows, columns = checks.shape
+        if rows > _MAX_OSD_DETECTORS or columns > _MAX_OSD_ERRORS:
+            name, decoder = "bplsd", BpLsdDecoder(checks, lsd_order=0, **options)
+        else:
+            # ldpc does not check that there are as many free columns as the order.
+            order = min(7, max(columns - rows, 0))
+            method = "osd_cs" if order else "osd_0"
+            decoder = BpOsdDecoder(checks, osd_method=method, osd_order=order, **options)
+            name = "bposd"
 
         def predict(events: np.ndarray) -> np.ndarray:
             flips = np.empty((len(events), errors.num_observables), dtype=bool)
@@ -46,7 +52,7 @@ class BpOsd(Decoder):
                 flips[shot] = observables @ decoder.decode(syndrome) & 1
             return flips
 
-        return Method("bposd", predict)
+        return Method(name, predict)
 
 
 @dataclass(frozen=True)

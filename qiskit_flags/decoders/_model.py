@@ -10,7 +10,7 @@ import numpy as np
 import stim
 from scipy import sparse
 
-MAX_ERRORS = 5_000_000
+MAX_SIZE = 5_000_000
 
 Symptom = tuple[tuple[int, ...], int]
 """The detectors that an error flips, in order, and its observables as the bits of an integer."""
@@ -84,8 +84,9 @@ class ErrorModel:
 
 def decomposed_errors(model: stim.DetectorErrorModel) -> Iterator[tuple[list[Symptom], float]]:
     """Each error's suggested parts, and its probability."""
-    if model.num_errors > MAX_ERRORS:
-        raise ValueError(f"model must have at most {MAX_ERRORS:,} errors, got {model.num_errors:,}")
+    for kind in ("errors", "detectors", "observables"):
+        if (count := getattr(model, f"num_{kind}")) > MAX_SIZE:
+            raise ValueError(f"model must have at most {MAX_SIZE:,} {kind}, got {count:,}")
     # Reading the text is several times quicker than stim's instruction objects.
     for line in str(model.flattened().without_tags()).splitlines():
         if line.startswith("error"):
