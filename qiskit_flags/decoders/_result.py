@@ -14,8 +14,8 @@ from qiskit_flags._statistics import confidence_interval
 from qiskit_flags.decoders._model import pack, unpack
 from qiskit_flags.decoders._shots import chunks
 
-NOISE_RATE = 0.38
-"""A run is noise if its detectors fire this often on average."""
+NOISE_RATE = 1 / 3
+"""A run is noise if its detectors fire this often on average: more than at any code's threshold."""
 _FEWEST_READINGS = 200
 
 
