@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import CXGate, CYGate, CZGate
 
 from qiskit_flags import _checks
+from qiskit_flags._gf2 import Bits
 from qiskit_flags.codes._pauli import PauliLike, parse_pauli, to_text
 from qiskit_flags.gadgets._couplings import Couplings, flag_count, format_couplings, parse_couplings
 
 CONTROLLED = {"X": CXGate(), "Y": CYGate(), "Z": CZGate()}
 MAX_WEIGHT = 100_000
+MAX_MATRIX_ENTRIES = 10**9
 
 
 def plain_pauli(pauli: PauliLike) -> str:
@@ -155,11 +158,30 @@ class FlagGadget(Gadget):
         data = iter(self.order)
         return tuple(("data", next(data)) if c is None else ("flag", c) for c in self._couplings)
 
+    @property
+    def circuit_matrix(self) -> Bits:
+        """C, with a column for each step, a row for each flag and a last row for the data."""
+        flags = self.num_flag_bits
+        return _one_hot([flags if flag is None else flag for flag in self._couplings], flags + 1)
+
+    @property
+    def unfolded_matrix(self) -> Bits:
+        """F^c: column j has the flags raised by an X on the syndrome qubit just before step j."""
+        return _sums_from_right(self.circuit_matrix[:-1])
+
+    @property
+    def data_matrix(self) -> Bits:
+        """D^c: column j has the data that the same X reaches; row i is qubit `order[i]`."""
+        rows = iter(range(self.weight))
+        met = [next(rows) if flag is None else self.weight for flag in self._couplings]
+        return _sums_from_right(_one_hot(met, self.weight + 1)[:-1])
+
     @cached_property
     def flag_qubits(self) -> tuple[int, ...]:
         """For each flag, the index in `circuit` of the qubit that holds it."""
         places = _reused_places(self._couplings) if self.reuse_flags else range(self.num_flag_bits)
-        return tuple(self.num_data + 1 + place for place in places)
+        first = self.num_data + 1
+        return tuple(first + place for place in places)
 
     @property
     def num_ancillas(self) -> int:
@@ -201,6 +223,21 @@ class FlagGadget(Gadget):
             for index, qubit in enumerate(self.flag_qubits):
                 circuit.measure(qubit, 1 + index)
         return circuit
+
+
+def _one_hot(rows: list[int], height: int) -> Bits:
+    if height * len(rows) > MAX_MATRIX_ENTRIES:
+        raise ValueError(
+            f"a gadget's matrix must have at most {MAX_MATRIX_ENTRIES:,} entries, "
+            f"got {height:,} by {len(rows):,}"
+        )
+    matrix = np.zeros((height, len(rows)), dtype=np.uint8)
+    matrix[rows, np.arange(len(rows))] = 1
+    return matrix
+
+
+def _sums_from_right(matrix: Bits) -> Bits:
+    return np.bitwise_xor.accumulate(matrix[:, ::-1], axis=1)[:, ::-1]
 
 
 def _checked_order(order: Sequence[int] | None, qubits: tuple[int, ...]) -> tuple[int, ...]:

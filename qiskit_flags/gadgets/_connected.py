@@ -1,0 +1,238 @@
+"""One set of flags over many stabilizers and rounds: Section VII of Anker and Marvian."""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from itertools import accumulate, groupby, pairwise
+from typing import NamedTuple
+
+from qiskit import QuantumCircuit
+
+from qiskit_flags import _checks
+from qiskit_flags.codes import StabilizerCode, SubsystemCode, _pauli
+from qiskit_flags.gadgets._bch_code import BchCode
+from qiskit_flags.gadgets._classical import MAX_T, bch, descending, unfold
+from qiskit_flags.gadgets._couplings import Couplings, flag_count
+from qiskit_flags.gadgets._gadget import CONTROLLED, Gadget, empty_circuit, plain_pauli, support
+from qiskit_flags.gadgets._prabhu_reichardt import hypercube_walk
+
+FAMILIES = ("bch", "prabhu-reichardt")
+CONNECTIONS = ("virtual", "propagator", "direct", "none")
+MAX_GATES = 1_000_000
+
+
+class _Gate(NamedTuple):
+    """A controlled Pauli between two qubits of the circuit."""
+
+    control: int
+    target: int
+    letter: str = "X"
+
+
+def connected(
+    paulis: Sequence[_pauli.PauliLike] | StabilizerCode | SubsystemCode,
+    t: int = 1,
+    *,
+    rounds: int | None = None,
+    family: str = "bch",
+    connection: str = "virtual",
+    parallel: bool = False,
+    z_flags: bool | None = None,
+    as_published: bool = False,
+) -> Gadget:
+    """Rounds of syndrome extraction under one set of flags, with no reset and one readout.
+
+    Each measurement has its own syndrome qubit: Pauli i of round r gives clbit
+    `r * len(paulis) + i`. `check_extraction` gives the table that mends those bits and the data.
+
+    Args:
+        paulis: Commuting operators, or a code for its generators.
+        t: The number of faults.
+        rounds: Default: (t + 1)^2, as Shor's error correction needs.
+        family: "bch" gives every data gate of every round its own column of a BCH code.
+            "prabhu-reichardt", for t = 1, takes one short path again for each measurement and
+            leaves it to the propagators to tell the measurements apart.
+        connection: How an X error passes from one syndrome qubit to the next. "propagator"
+            collects the error on a qubit in |0> and passes it on from there.
+            "virtual" only measures that qubit, as one more flag. "none" leaves it out.
+            "direct" is a plain CX, through which one fault can flip two outcomes.
+        parallel: Interleave the measurements of a round; not with a CX between them.
+        z_flags: Guard each flag with Z-type flags, against a Z error that flips several outcomes.
+            By default they are added where a flag can be open on two syndrome qubits at once.
+        as_published: Leave flags open from one syndrome qubit to the next, and meet a propagator
+            once, as the paper describes it. The outcomes are then random; this is for study only.
+    """
+    operators = _commuting(paulis)
+    t = _checks.integer("t", t, 1, MAX_T)
+    rounds = (t + 1) ** 2 if rounds is None else _checks.integer("rounds", rounds, 1, MAX_GATES)
+    _checks.choice("family", family, FAMILIES)
+    _checks.choice("connection", connection, CONNECTIONS)
+    z_flags = parallel or as_published if z_flags is None else z_flags
+    for name, value in (("parallel", parallel), ("as_published", as_published)):
+        _checks.instance(name, value, bool)
+    _checks.instance("z_flags", z_flags, bool)
+    if parallel and connection in ("direct", "propagator"):
+        raise ValueError(f"parallel needs connection 'virtual' or 'none', got {connection!r}")
+    if family == "prabhu-reichardt" and t != 1:
+        raise ValueError(f"t must be 1 for family {family!r}, got {t}")
+    if family == "prabhu-reichardt" and connection in ("direct", "none") and not as_published:
+        raise ValueError(f"family {family!r} needs propagators, got connection {connection!r}")
+    weights = [len(support(pauli)) for pauli in operators]
+    _refuse_long(rounds * sum(weights))
+
+    walks = _walks(weights * rounds, t, family, as_published)
+    _refuse_long(sum(map(len, walks)))
+    measured, n = operators * rounds, len(operators[0].lstrip("-"))
+    shared = sorted({flag for walk in walks for flag in walk if flag is not None})
+    flags = {flag: n + len(measured) + place for place, flag in enumerate(shared)}
+    chains = [
+        _chain(pauli, n + index, walk, flags)
+        for index, (pauli, walk) in enumerate(zip(measured, walks, strict=True))
+    ]
+    qubits = _connect(chains, n, n + len(measured) + len(flags), connection, as_published)
+    together = len(operators) if parallel else 1
+    gates = [
+        gate
+        for first in range(0, len(chains), together)
+        for gate in _interleaved(chains[first : first + together], n)
+    ]
+    first_guard = qubits
+    if z_flags:
+        gates, qubits = _guarded(gates, set(flags.values()), qubits, t, family)
+    return Gadget(_circuit(measured, gates, first_guard, qubits), measured)
+
+
+def _commuting(paulis: Sequence[_pauli.PauliLike] | StabilizerCode | SubsystemCode) -> list[str]:
+    _checks.instance("paulis", paulis, (list, tuple, StabilizerCode, SubsystemCode))
+    if isinstance(paulis, StabilizerCode | SubsystemCode):
+        paulis = [generator for generator in paulis.generators if support(generator)]
+    operators = [plain_pauli(pauli) for pauli in paulis]
+    lengths = sorted({len(pauli.lstrip("-")) for pauli in operators})
+    if len(lengths) != 1:
+        raise ValueError(f"paulis must be one or more of one length, got lengths {lengths}")
+    rows = _pauli.to_rows(operators, lengths[0])
+    for first, second in zip(*_pauli.anticommutation(rows, rows).nonzero(), strict=True):
+        raise ValueError(f"paulis must commute, but numbers {first} and {second} do not")
+    return operators
+
+
+def _refuse_long(gates: int) -> None:
+    if gates > MAX_GATES:
+        raise ValueError(
+            f"a connected gadget may have at most {MAX_GATES:,} gates, got {gates:,} or more"
+        )
+
+
+def _walks(weights: list[int], t: int, family: str, as_published: bool) -> list[Couplings]:
+    """Each measurement's coupling order, over the flags that all of them share."""
+    total, ends = sum(weights), list(accumulate(weights, initial=0))
+    if family == "bch":
+        matrix = BchCode(total, t).parity_checks
+        matrix = matrix[:, descending(matrix)]
+        if not as_published:
+            walks, gates = [], 0
+            for start, end in pairwise(ends):
+                walks.append(unfold(matrix[:, start:end], 2 * t + 1, 1, end - start))
+                gates += len(walks[-1])
+                _refuse_long(gates)
+            return walks
+        whole = unfold(matrix, 2 * t + 1, 1, total)
+    elif not as_published:
+        return [hypercube_walk(weight) for weight in weights]
+    else:
+        whole = hypercube_walk(total)
+    data_gates = [time for time, flag in enumerate(whole) if flag is None]
+    cuts = [0, *(data_gates[end - 1] + 1 for end in ends[1:-1]), len(whole)]
+    return [whole[start:end] for start, end in pairwise(cuts)]
+
+
+def _chain(pauli: str, root: int, walk: Couplings, flags: dict[int, int]) -> list[_Gate]:
+    letters, data = pauli.lstrip("-"), iter(support(pauli))
+    return [
+        _Gate(root, qubit := next(data), letters[qubit])
+        if flag is None
+        else _Gate(root, flags[flag])
+        for flag in walk
+    ]
+
+
+def _connect(
+    chains: list[list[_Gate]], n: int, qubits: int, connection: str, as_published: bool
+) -> int:
+    """Join each chain to the next, and return the number of qubits with the propagators."""
+    for root, chain in enumerate(chains, start=n):
+        last = root + 1 == n + len(chains)
+        if connection == "none" or last and (as_published or connection == "direct"):
+            break
+        if connection == "direct":
+            chain.append(_Gate(root, root + 1))
+        else:
+            # Met twice, the propagator holds the error alone. Met once, it measures Z on the root.
+            chain[:] = [_Gate(root, qubits)] * (not as_published) + [*chain, _Gate(root, qubits)]
+            if connection == "propagator" and not last:
+                chain.append(_Gate(qubits, root + 1))
+            qubits += 1
+    return qubits
+
+
+def _interleaved(chains: list[list[_Gate]], n: int) -> list[_Gate]:
+    """Take turns, while every data qubit still meets the measurements in their given order."""
+    waiting: dict[int, deque[int]] = defaultdict(deque)
+    for chain in chains:
+        for gate in chain:
+            waiting[gate.target].append(gate.control)
+    gates, queues = [], [deque(chain) for chain in chains]
+    while queues := [queue for queue in queues if queue]:
+        for queue in queues:
+            control, target, _ = queue[0]
+            if target >= n or waiting[target][0] == control:
+                waiting[target].popleft()
+                gates.append(queue.popleft())
+    return gates
+
+
+def _guarded(
+    gates: list[_Gate], flags: set[int], qubits: int, t: int, family: str
+) -> tuple[list[_Gate], int]:
+    """Add the Z-type flags, and return the new number of qubits.
+
+    A Z on a flag spreads to its later controls as an X on a syndrome qubit spreads to the data. So
+    the same gadget guards it, reversed, with each run of gates from one control as a data gate.
+    """
+    times: dict[int, list[int]] = defaultdict(list)
+    for time, gate in enumerate(gates):
+        if gate.target in flags:
+            times[gate.target].append(time)
+    slots: list[list[_Gate]] = [[] for _ in range(len(gates) + 1)]
+    for flag, own in sorted(times.items()):
+        runs = [next(run) for _, run in groupby(own, key=lambda time: gates[time].control)]
+        walk = bch("X" * len(runs), t)._couplings if family == "bch" else hypercube_walk(len(runs))
+        starts, met = [*runs, own[-1] + 1], 0
+        for guard in walk:
+            if guard is None:
+                met += 1
+            else:
+                slots[starts[met]].append(_Gate(qubits + guard, flag))
+        qubits += flag_count(walk)
+    _refuse_long(len(gates) + sum(map(len, slots)))
+    for slot, gate in zip(slots, gates, strict=False):
+        slot.append(gate)
+    return [gate for slot in slots for gate in slot], qubits
+
+
+def _circuit(
+    paulis: list[str], gates: list[_Gate], first_guard: int, qubits: int
+) -> QuantumCircuit:
+    n = len(paulis[0].lstrip("-"))
+    circuit = empty_circuit("connected", n, qubits - n, len(paulis), qubits - n - len(paulis))
+    turned = [*range(n, n + len(paulis)), *range(first_guard, qubits)]
+    circuit.h(turned)
+    for control, target, letter in gates:
+        circuit.append(CONTROLLED[letter], [control, target], copy=False)
+        if target >= n:
+            circuit.barrier(control, target)
+    for index, pauli in enumerate(paulis):
+        if pauli.startswith("-"):
+            circuit.z(n + index)
+    circuit.h(turned)
+    circuit.measure(range(n, qubits), range(qubits - n))
+    return circuit

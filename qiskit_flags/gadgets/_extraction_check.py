@@ -1,0 +1,138 @@
+"""Checks a gadget for many Paulis, and computes how to mend its syndrome bits and its data."""
+
+from collections import defaultdict
+from itertools import chain, combinations
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_flags import _checks, _gf2
+from qiskit_flags._gf2 import Bits
+from qiskit_flags._progress import progress
+from qiskit_flags.codes import _pauli
+from qiskit_flags.gadgets._effects import (
+    GadgetFault,
+    circuit_effects,
+    noiseless_defect,
+    refuse_large,
+    refuse_long,
+)
+from qiskit_flags.gadgets._gadget import Gadget, support
+from qiskit_flags.gadgets._verdict import Counterexample, Verdict, bits_of, clashing_core
+
+MAX_FAULT_SETS = 5_000_000
+
+
+class Mending(NamedTuple):
+    """Add `syndrome_flips` to the syndrome bits, and apply `correction` (qubit 0 leftmost)."""
+
+    syndrome_flips: tuple[int, ...]
+    correction: str
+
+
+def check_extraction(gadget: Gadget, t: int) -> Verdict:
+    """Check that the flags reduce any v <= t faults to v faults of Shor-style extraction.
+
+    Such a fault is an error on one data qubit, at the start or just after a measurement meets it,
+    and may also flip that measurement's outcome. A gadget that passes can replace the cat states in
+    any protocol. Each data qubit must meet the measurements in the order of `gadget.paulis`.
+
+    Returns:
+        A verdict with a counterexample, or with `corrections`: a mapping from the tuple of flag
+        bits to a named tuple `(syndrome_flips, correction)`.
+    """
+    _checks.instance("gadget", gadget, Gadget)
+    t = _checks.integer("t", t, 1)
+    refuse_long(gadget)
+    if defect := noiseless_defect(gadget):
+        return Verdict(t, Counterexample(f"without faults, {defect}"))
+    space = _EffectSpace(gadget)
+    benign = space.shor_faults()
+    faults = {
+        (flags, effect): fault
+        for fault, flags, effect in reversed(space.circuit_faults())
+        if flags or effect not in benign
+    }
+    refuse_large(max(len(faults), len(benign)), t, 1, MAX_FAULT_SETS)
+    within = [{0}]
+    for _ in range(t):
+        within.append({effect ^ more for effect in within[-1] for more in benign})
+
+    # For each flag pattern and effect, the fewest faults that cause them.
+    groups: dict[int, dict[int, tuple[tuple[int, int], ...]]] = defaultdict(dict)
+    sets = chain.from_iterable(combinations(faults, size) for size in range(t + 1))
+    total = sum(comb(len(faults), size) for size in range(t + 1))
+    for members in progress(sets, label="Fault sets", total=total, unit="set"):
+        flags = effect = 0
+        for raised, more in members:
+            flags, effect = flags ^ raised, effect ^ more
+        groups[flags].setdefault(effect, members)
+
+    def mend(group: list[tuple[int, int]]) -> int | None:
+        """An effect close enough to each (effect, faults) of the group, if any."""
+        nearby = (group[0][0] ^ step for step in within[group[0][1]])
+        for candidate in chain((effect for effect, _ in group), nearby):
+            if all(effect ^ candidate in within[size] for effect, size in group):
+                return candidate
+        return None
+
+    table, bits = {}, gadget.num_flag_bits
+    for flags, causes in progress(groups.items(), label="Flag patterns", unit="pattern"):
+        group = [(effect, len(members)) for effect, members in causes.items()]
+        if (mending := mend(group)) is None:
+            core = clashing_core(lambda part: bool(part) and mend(part) is None, group)
+            found = Counterexample(
+                "these fault sets raise the same flags, and no mending suits them all",
+                bits_of(flags, bits),
+                tuple(tuple(faults[row] for row in causes[effect]) for effect, _ in core),
+                tuple(space.describe(effect) for effect, _ in core),
+            )
+            return Verdict(t, found)
+        table[bits_of(flags, bits)] = space.mending(mending)
+    return Verdict(t, corrections=table)
+
+
+class _EffectSpace:
+    """Effects as integers: flipped outcomes, then the data's [X|Z] up to the measured Paulis."""
+
+    def __init__(self, gadget: Gadget) -> None:
+        self._gadget, self._n, self._outcomes = gadget, gadget.num_data, len(gadget.paulis)
+        self._measured = _pauli.to_rows(gadget.paulis, self._n)
+        reduced, self._pivots = _gf2.row_reduce(self._measured)
+        self._basis = reduced[: len(self._pivots)]
+
+    def _pack(self, flips: np.ndarray, errors: Bits) -> list[int]:
+        errors = errors ^ _gf2.multiply(errors[:, self._pivots], self._basis)
+        return _gf2.pack_rows(np.hstack([flips, errors]))
+
+    def circuit_faults(self) -> list[tuple[GadgetFault, int, int]]:
+        found = circuit_effects(self._gadget)
+        flips, flags = np.hsplit(found.clbits, [self._outcomes])
+        effects = self._pack(flips, np.hstack([found.x, found.z]).astype(np.uint8))
+        return list(zip(found.faults, _gf2.pack_rows(flags), effects, strict=True))
+
+    def shor_faults(self) -> set[int]:
+        singles = np.eye(2 * self._n, dtype=np.uint8)
+        early = self._pack(_pauli.anticommutation(singles, self._measured), singles)
+        effects = {0}
+        for index, qubits in enumerate([range(self._n), *map(support, self._gadget.paulis)]):
+            past, flip = (1 << index) - 1, 1 << index >> 1
+            for qubit in qubits:
+                x, z = early[qubit] & ~past, early[self._n + qubit] & ~past
+                effects |= {error ^ outcome for error in (0, x, z, x ^ z) for outcome in (0, flip)}
+        return effects
+
+    def mending(self, effect: int) -> Mending:
+        # Of the equivalent errors, show a light one.
+        error = _gf2.unpack_rows([effect >> self._outcomes], 2 * self._n)
+        while True:
+            options = np.vstack([error, error ^ self._measured])
+            if not (best := int(np.argmin(_pauli.weights(options)))):
+                letters = _pauli.to_text(_pauli.from_rows(error)[0])
+                return Mending(bits_of(effect, self._outcomes), letters)
+            error = options[best : best + 1]
+
+    def describe(self, effect: int) -> str:
+        flips, error = self.mending(effect)
+        return f"{error}, with wrong outcomes in clbits {np.flatnonzero(flips).tolist()}"
