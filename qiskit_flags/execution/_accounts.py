@@ -36,9 +36,11 @@ def connect(account: str | None = None) -> "QiskitRuntimeService":
     import qiskit_ibm_runtime
     from qiskit_ibm_runtime.accounts import AccountNotFoundError
 
-    with client_errors(None, "could not sign in to IBM Quantum"):
-        with contextlib.suppress(AccountNotFoundError):
-            return qiskit_ibm_runtime.QiskitRuntimeService(name=account)
+    with (
+        client_errors(None, "could not sign in to IBM Quantum"),
+        contextlib.suppress(AccountNotFoundError),
+    ):
+        return qiskit_ibm_runtime.QiskitRuntimeService(name=account)
     raise JobError(
         f"no IBM Quantum account {f'named {account!r} ' if account else ''}is saved. Save one in "
         "Python with qiskit_ibm_runtime.QiskitRuntimeService.save_account(token=..., "

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import stim
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qpy
 from qiskit.circuit import Clbit
@@ -18,7 +19,7 @@ from qiskit.transpiler import Layout, TranspileLayout
 
 from qiskit_flags._atomic import write_atomically
 from qiskit_flags._checks import instance, integer, shown
-from qiskit_flags._text import decode_text, read_bytes
+from qiskit_flags._text import decode_text, read_bytes, read_text
 from qiskit_flags.execution._qasm import MAX_BITS, dump_qasm3, parse_qasm
 from qiskit_flags.faults._convert import convert
 from qiskit_flags.faults._instructions import MAX_OPERATIONS
@@ -103,16 +104,32 @@ def load_circuits(path: str | os.PathLike[str]) -> list[Any]:
     return circuits
 
 
-def stim_file_clbits(path: str | os.PathLike[str]) -> tuple[QuantumCircuit, list[int]] | None:
-    """For a stim file of ours, an empty circuit with the registers, and each clbit's record."""
-    notes = _read_notes(decode_text(read_bytes(path), str(path)))
-    if "records" not in notes:
-        return None
+def stim_file_clbits(
+    path: str | os.PathLike[str], circuit: stim.Circuit
+) -> tuple[QuantumCircuit, np.ndarray]:
+    """An empty circuit with a stim file's registers and metadata, and each clbit's measurement.
+
+    In a file without our comment, measurement i is clbit i of a register `c`.
+    """
+    count = circuit.num_measurements
+    notes = _read_notes(read_text(path))
+    if not notes:
+        return QuantumCircuit(ClassicalRegister(count, "c")), np.arange(count)
     try:
-        records = [integer("a record", record, -1) for record in notes["records"]]
-        return _with_registers(QuantumCircuit([Clbit() for _ in records]), notes), records
-    except (KeyError, IndexError, TypeError, ValueError) as error:
+        records = [integer("a record", record, -1, count - 1) for record in notes["records"]]
+        empty = QuantumCircuit([Clbit() for _ in records], metadata=_metadata(notes))
+        return _with_registers(empty, notes), np.array(records, dtype=int)
+    except (KeyError, IndexError, AttributeError, TypeError, ValueError) as error:
         raise ValueError(f"{path}: the {_MARK[:-1]} comment is damaged: {error}") from None
+
+
+def saved_metadata(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """This package's section of the metadata in a circuit file's comment."""
+    return section(_metadata(_read_notes(read_text(path))))
+
+
+def _metadata(notes: dict[str, Any]) -> dict[str, Any]:
+    return {METADATA_KEY: notes["metadata"]} if notes.get("metadata") else {}
 
 
 def _compact(notes: dict[str, Any]) -> str:
@@ -243,7 +260,7 @@ def _restored(parsed: QuantumCircuit, notes: dict[str, Any]) -> QuantumCircuit:
         _with_registers(circuit, notes)
     circuit.compose(parsed, range(parsed.num_qubits), circuit.clbits, inplace=True, copy=False)
     circuit.name = str(notes["name"])
-    circuit.metadata = {METADATA_KEY: notes["metadata"]} if notes["metadata"] else {}
+    circuit.metadata = _metadata(notes)
     return circuit
 
 

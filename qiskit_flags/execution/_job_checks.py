@@ -49,7 +49,8 @@ class JobSize:
         return (
             f"{self.circuits} circuit{'s' * (self.circuits != 1)} x {self.shots:,} shots = "
             f"{self.executions:,} executions, up to {self.qubits} qubits and "
-            f"{self.two_qubit_gates:,} two-qubit gates, at least {self.seconds:.1f} s of device time"
+            f"{self.two_qubit_gates:,} two-qubit gates, "
+            f"at least {self.seconds:.1f} s of device time"
         )
 
 

@@ -1,7 +1,7 @@
 """Shots from the JSON that IBM Runtime and Qiskit write.
 
-The runtime's own decoder imports whichever modules a file names and inflates arrays without a
-bound, so this reads the few plain fields that hold shots and ignores the rest.
+The runtime's own decoder is for trusted input: it builds classes that a file names and inflates
+arrays without a bound. So this reads the few plain fields that hold shots and ignores the rest.
 """
 
 import base64

@@ -152,7 +152,7 @@ class RunFolder:
         what = {
             "DONE": "finished, but IBM has no result for it",
             "CANCELLED": "was cancelled",
-            "ERROR": f"failed: {' '.join(str(job.error_message()).splitlines()[1:])}",
+            "ERROR": f"failed: {_failure(job)}",
         }[status]
         raise JobError(without_token(service, f"job {job.job_id()} on {self.backend_name} {what}"))
 
@@ -255,6 +255,12 @@ def create_run_folder(
 
 def _json(value: Any) -> bytes:
     return f"{json.dumps(value, indent=2)}\n".encode()
+
+
+def _failure(job: "RuntimeJobV2") -> str:
+    # The client's message starts with "Job ID has failed:" or "Job ID ran longer than ...".
+    message = " ".join((job.error_message() or "IBM gave no reason").split())
+    return message.removeprefix(f"Job {job.job_id()} ").removeprefix("has failed: ").rstrip(":")
 
 
 def _wait(service: "QiskitRuntimeService", job: "RuntimeJobV2", timeout: float | None) -> str:

@@ -15,6 +15,7 @@ from qiskit_flags import _checks, _gf2
 from qiskit_flags._gf2 import Bits
 from qiskit_flags.codes import _pauli
 from qiskit_flags.codes._catalog import CodeLike, resolve
+from qiskit_flags.codes._logicals import extend
 from qiskit_flags.faults._boundaries_preparation import (
     PreparationCertificate,
     first_failure,
@@ -78,6 +79,8 @@ def verify_with_code(
     if not steps:
         raise ValueError("circuit must have an instruction, got none")
     bounded = _BoundedCircuit(circuit, Blocks(resolved, len(start) // resolved.n), start, end)
+    if kind is None and bounded.encodes():
+        kind = "preparation"
     if kind != "preparation" and (certificate := bounded.as_round(max_steps)) is not None:
         return certificate
     if kind == "round":
@@ -98,6 +101,15 @@ class _BoundedCircuit:
         self._body = _with_every_fault(self._steps, circuit.clbits, None, self._spare)
         self._readable = [record for record in convert(circuit).records.tolist() if record >= 0]
 
+    def encodes(self) -> bool:
+        """Whether gates alone fix the stabilizers that |0...0> leaves random.
+
+        Such a circuit is a preparation, even if it happens to map the code onto itself.
+        """
+        stabilizers = self._blocks.stabilizers
+        fixed = Flows.of(self._body, kept=self._end, readable=()).outputs
+        return bool(np.hsplit(stabilizers, 2)[0].any()) and not len(extend(fixed, stabilizers))
+
     def as_round(self, max_steps: int) -> Certificate | None:
         """The certificate, or None if the circuit does not map the code onto itself."""
         blocks, count = self._blocks, len(self._blocks.stabilizers)
@@ -115,9 +127,8 @@ class _BoundedCircuit:
         detectors = flows.parities()
         before = _pauli.anticommutation(flows.inputs, blocks.logicals)
         after = _pauli.anticommutation(flows.outputs, blocks.logicals)
-        if _gf2.rank(detectors[:, closing]) < count or _gf2.rank(before) < max(
-            len(before.T) // 2, 1
-        ):
+        kept = min(_gf2.rank(detectors[:, :count]), _gf2.rank(detectors[:, closing]))
+        if kept < count or _gf2.rank(before) < max(blocks.count * blocks.code.k, 1):
             return None
         observables = flows[_gf2.independent_rows(np.hstack([before, after]))]
         opening = stim.Circuit(_observable_lines(observables.inputs, self._start))

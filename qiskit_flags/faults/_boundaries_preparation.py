@@ -41,7 +41,8 @@ class PreparationCertificate(Certificate):
 
     def __str__(self) -> str:
         if not self.exact:
-            return f"state preparation of distance between {self.lower_bound} and {self.upper_bound} (bounds)"
+            bounds = f"between {self.lower_bound} and {self.upper_bound}"
+            return f"state preparation of distance {bounds} (bounds)"
         figure = f"state preparation of distance {self.distance} (exact)"
         if not self.witness:
             return f"{figure}: fault tolerant up to the distance of its code"
@@ -53,11 +54,11 @@ class PreparationCertificate(Certificate):
 def state_generators(flows: Flows, blocks: Blocks) -> Flows:
     """Flows to the generators of the prepared state: the code's stabilizers, then logical ones."""
     flows = flows.without(_pauli.anticommutation(flows.outputs, blocks.gauge))
-    for missing in extend(flows.outputs, blocks.stabilizers):
+    for missing in _pauli.from_rows(extend(flows.outputs, blocks.stabilizers)):
         raise ValueError(
             f"circuit must keep or prepare a state of the code {blocks.code.name}, but from "
-            f"|0...0> it leaves the stabilizer {shown(_pauli.to_text(_pauli.from_rows(missing[None])[0]))} "
-            "random; check the code and the order of data_qubits"
+            f"|0...0> it leaves the stabilizer {shown(_pauli.to_text(missing))} random; "
+            "check the code and the order of data_qubits"
         )
     pure = [flows.without(half).outputs for half in np.hsplit(flows.outputs, 2)]
     logicals = extend(blocks.stabilizers, np.vstack([*pure, flows.outputs]))

@@ -216,6 +216,7 @@ class _Experiment:
         if len(alone):
             supports = alone[:, self._columns]
             light = light_elements(_pauli.css_rows(supports, supports[:0]))[:, : supports.shape[1]]
+            light = light[np.lexsort([*light.T, light.sum(axis=1)])]
             alone = np.zeros((len(light), alone.shape[1]), dtype=np.uint8)
             alone[:, self._columns] = light
         return extend(detectors, np.vstack([preferred, alone, flows.records]))

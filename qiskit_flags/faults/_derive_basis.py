@@ -2,7 +2,8 @@
 
 Every basis detects the same faults, but matching and the beam decoder need one in which a fault
 fires few detectors. A detector's region is the set of single errors that fire it, and the cost of
-a basis is the sum, over the errors, of the square of how many regions hold each.
+a basis is the sum, over the errors, of the square of how many regions hold each. Ties go to the
+basis that reads fewer measurements.
 """
 
 import numpy as np
@@ -122,10 +123,10 @@ def _descend(detector: _Detector, neighbours: list[_Detector], counts: list[int]
     Going on past a step that costs more finds the improvements that need several neighbours.
     """
 
-    def cost(candidate: _Detector) -> int:
+    def cost(candidate: _Detector) -> tuple[int, int]:
         region = candidate[0]
         shared = sum((region & plane).bit_count() << level for level, plane in enumerate(counts))
-        return region.bit_count() + 2 * shared
+        return region.bit_count() + 2 * shared, candidate[1].bit_count()
 
     best = detector
     for _ in range(min(len(neighbours), _LOOKAHEAD)):

@@ -136,7 +136,7 @@ def data_positions(
             raise ValueError("data_qubits must be given where code is not, got neither")
         if len(start) < code.n:
             raise ValueError(
-                f"circuit must have the {code.n} data qubits of {code.name}, got {len(start)} qubits"
+                f"circuit must have the {code.n} data qubits of {code.name}, got {len(start)}"
             )
         data_qubits = range(code.n)
     if isinstance(data_qubits, str) or not np.iterable(data_qubits):

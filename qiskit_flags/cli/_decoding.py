@@ -1,0 +1,83 @@
+"""The decoding options of `run` and `decode`, and the report of a decoded result."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from qiskit_flags import _checks
+
+if TYPE_CHECKING:
+    from qiskit_flags.decoders import DecodedResult
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("decoding")
+    group.add_argument(
+        "--decoder",
+        default="auto",
+        metavar="NAME",
+        help="auto (the default), exact, beam, beam:WIDTH, matching, bposd or tesseract",
+    )
+    group.add_argument(
+        "--learn", action="store_true", help="fit the decoder's error rates to the shots first"
+    )
+    group.add_argument(
+        "--postselect",
+        choices=("flags", "detectors"),
+        help="drop the shots in which any flag, or any detector, fired",
+    )
+    group.add_argument(
+        "--min-confidence",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="drop the shots of which the decoder is less sure than this",
+    )
+
+
+def options_of(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `decode`. Checks them all, so call it before any long or costly work."""
+    from qiskit_flags import decoders
+
+    _checks.probability("--min-confidence", args.min_confidence)
+    name, _, width = args.decoder.partition(":")
+    if name == "beam" and width.isdecimal():
+        return {"decoder": decoders.Beam(int(width)), "learn": args.learn}
+    _checks.choice("--decoder", args.decoder, decoders.DECODER_NAMES)
+    return {"decoder": args.decoder, "learn": args.learn}
+
+
+def postselected(decoded: "DecodedResult", args: argparse.Namespace) -> "DecodedResult":
+    if not (args.postselect or args.min_confidence):
+        return decoded
+    return decoded.postselect(
+        flags=args.postselect == "flags",
+        detectors="all" if args.postselect == "detectors" else (),
+        min_confidence=args.min_confidence,
+    )
+
+
+def rows(decoded: "DecodedResult") -> list[tuple[str, str]]:
+    low, high = decoded.confidence_interval
+    if decoded.is_noise:
+        outcome = "none: these shots are noise, as their detectors are nearly random"
+    elif not decoded.shots:
+        outcome = "none: post-selection kept no shot"
+    elif not len(decoded.expected_values):
+        outcome = "none: the circuit has no observable"
+    else:
+        outcome = (
+            f"{decoded.logical_error_rate:.3g} (95% interval {low:.3g} to {high:.3g}), "
+            f"{decoded.errors:,} errors in {decoded.shots:,} shots"
+        )
+    found = [("Decoder", f"{decoded.decoder}, with {decoded.noise_model}")]
+    if decoded.shots < decoded.total_shots:
+        kept = f"kept {decoded.acceptance:.1%} of {decoded.total_shots:,} shots"
+        found.append(("Post-selection", kept))
+    elif len(decoded.detector_rates):
+        seen, expected = decoded.detector_rates.mean(), decoded.model_detector_rates.mean()
+        found.append(
+            ("Detectors", f"fire {seen:.1%} of the time; the model expects {expected:.1%}")
+        )
+    if decoded.impossible_shots:
+        found.append(("Impossible shots", f"{decoded.impossible_shots:,}, under the model"))
+    return [*found, ("Logical error rate", outcome)]

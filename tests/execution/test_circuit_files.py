@@ -1,0 +1,111 @@
+import pytest
+import stim
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
+from qiskit.circuit import Instruction
+from qiskit.circuit.classical import expr
+from qiskit.transpiler import CouplingMap
+
+import qiskit_flags as qf
+from qiskit_flags.execution import load_circuit, save_circuit
+
+QASM2 = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2]; // é\ncreg c[1];\nsx q[0];\n'
+QASM3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q; // é\nbit[1] c;\nsx q[0];\n'
+
+
+def dynamic():
+    """One of everything that a compiled circuit may hold, in registers that OpenQASM renames."""
+    x, upper = ClassicalRegister(2, "x"), ClassicalRegister(1, "Final")
+    circuit = QuantumCircuit(QuantumRegister(3, "q"), x, upper, name="a name")
+    circuit.ecr(0, 1)
+    circuit.ecr(0, 1)
+    circuit.id(2)
+    circuit.delay(160, 2)
+    circuit.append(Instruction("measure_2", 1, 1, []), [0], [x[0]])
+    circuit.append(Instruction("reset_2", 1, 0, []), [0])
+    circuit.append(Instruction("measure_reset", 1, 1, []), [1], [x[1]])
+    with circuit.if_test(expr.logic_not(expr.bit_xor(x[0], x[1]))):
+        circuit.x(2)
+    circuit.measure(2, upper)
+    return qf.Parities([[0], [1]], [[2]], flags=[1]).attach(circuit)
+
+
+@pytest.mark.parametrize("suffix", ["qpy", "qasm"])
+def test_a_saved_circuit_comes_back_with_its_parities_and_registers(tmp_path, suffix):
+    circuit = dynamic()
+    save_circuit(circuit, tmp_path / f"c.{suffix}")
+    loaded = load_circuit(tmp_path / f"c.{suffix}")
+    assert qf.Parities.of(loaded) == qf.Parities.of(circuit)
+    assert qf.to_stim(loaded, 0.01) == qf.to_stim(circuit, 0.01)
+    assert (loaded.name, loaded.count_ops()) == ("a name", circuit.count_ops())
+    assert qf.decode(loaded, qf.StimSampler().run([circuit], shots=5).result()).errors == 0
+    assert [path.name for path in tmp_path.iterdir()] == [f"c.{suffix}"]
+
+
+def test_qasm_keeps_the_layout_and_the_width_of_the_device(tmp_path):
+    circuit = QuantumCircuit(3, 1)
+    circuit.cx([0, 1, 2], [1, 2, 0])
+    line = CouplingMap.from_line(9)
+    routed = transpile(circuit, coupling_map=line, initial_layout=[4, 1, 2], seed_transpiler=0)
+    save_circuit(routed, tmp_path / "c.qasm")
+    loaded = load_circuit(tmp_path / "c.qasm")
+    assert loaded.num_qubits == 9 and qf.to_stim(loaded) == qf.to_stim(routed)
+    assert loaded.layout.initial_index_layout(filter_ancillas=True) == [4, 1, 2]
+    assert loaded.layout.final_index_layout() == routed.layout.final_index_layout() != [4, 1, 2]
+
+
+def test_stim_files_hold_the_noise_and_the_parities(tmp_path):
+    save_circuit(dynamic(), tmp_path / "c.stim", noise=0.01)
+    assert load_circuit(tmp_path / "c.stim") == qf.to_stim(dynamic(), 0.01)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_encodings_and_line_ends(tmp_path, encoding, newline):
+    for text in (QASM2, QASM3, "# é\nSQRT_X 0\n"):
+        (tmp_path / "c.txt").write_bytes(text.replace("\n", newline).encode(encoding))
+        loaded = load_circuit(tmp_path / "c.txt")
+        converted = loaded if isinstance(loaded, stim.Circuit) else qf.to_stim(loaded)
+        assert converted == stim.Circuit("SQRT_X 0")
+
+
+def test_a_bit_compared_with_a_number(tmp_path):
+    (tmp_path / "c.qasm").write_text(QASM3 + "c[0] = measure q[0];\nif (c[0] == 1) x q[1];")
+    assert "CX rec[-1] 1" in str(qf.to_stim(load_circuit(tmp_path / "c.qasm")))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("// nothing", "holds no circuit"),
+        ('{"00": 1}', "JSON"),
+        (QASM2 + "cnot q[0], q[1];", "line 6.*cnot"),
+        (QASM3 + "cnot q[0], q[1];", "line 6.*cnot"),
+        (QASM3 + "x q[0]\nx q[1];", "line 7|L7"),
+        (QASM3 + "x q[7];", "index|range"),
+        (QASM2 + 'include "c.txt";', "c.txt.*not found|unable to find"),
+        (QASM2 + "qreg big[1000000000];", "at most"),
+        (QASM3 + "qubit[100000 * 10000] big;", "at most"),
+        ("H 0\nCNOTT 0 1", "line 2.*CNOTT"),
+        ("REPEAT 100000 {\nREPEAT 100000 {\nH 0\n}\n}", "at most"),
+        (QASM3 + '// qiskit-flags: {"version": 2}', "version 2.*upgrade"),
+        (QASM3 + '// qiskit-flags: {"version": 1, "num_clbits": 4}', "edited"),
+        (QASM3 + '// qiskit-flags: {"version": 1', "damaged"),
+        ("QISKIT\x0f", "QPY"),
+    ],
+    ids=range(15),
+)
+def test_bad_files_name_the_cause(tmp_path, text, message):
+    (tmp_path / "c.txt").write_text(text, encoding="utf-8")
+    with pytest.raises(ValueError, match=f"c.txt: .*({message})"):
+        load_circuit(tmp_path / "c.txt")
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    circuit = QuantumCircuit(1)
+    circuit.t(0)
+    (tmp_path / "c.stim").write_text("H 0")
+    with pytest.raises(ValueError, match="Clifford"):
+        save_circuit(circuit, tmp_path / "c.stim")
+    with pytest.raises(ValueError, match="must end in .qpy"):
+        save_circuit(circuit, tmp_path / "c.pdf")
+    assert (tmp_path / "c.stim").read_text() == "H 0"
