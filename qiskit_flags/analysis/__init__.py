@@ -1,12 +1,17 @@
 """Sweeps, thresholds, resource counts and plots."""
 
+from qiskit_flags.analysis._ancilla_counts import OperationTimes, ancilla_counts
+from qiskit_flags.analysis._gadget_costs import compare_gadgets
 from qiskit_flags.analysis._plots import plot_acceptance, plot_error_rates, plot_rounds
 from qiskit_flags.analysis._sweep import sweep
 from qiskit_flags.analysis._sweep_file import load_sweep
 from qiskit_flags.analysis._threshold import PseudoThreshold, pseudo_threshold
 
 __all__ = [
+    "OperationTimes",
     "PseudoThreshold",
+    "ancilla_counts",
+    "compare_gadgets",
     "load_sweep",
     "plot_acceptance",
     "plot_error_rates",
