@@ -17,6 +17,8 @@ Stats = Iterable[sinter.TaskStats] | str | os.PathLike[str]
 # These follow from the code and the protocol, so a label that names those needs none of them.
 _IMPLIED = ("n", "k", "d", "break_even", VERSION_KEY)
 _UNNAMED = ("code", "protocol", "gadget", "backend", "decoder")
+# A point with fewer errors is too uncertain to place a crossing.
+_FEWEST_ERRORS = 10
 
 
 class CurvePoint(NamedTuple):
@@ -46,7 +48,7 @@ class Curve(NamedTuple):
         logs = [
             (math.log(point.x), math.log(point.rate / (self.break_even_ratio * point.x)))
             for point in self.points
-            if point.errors
+            if point.errors >= _FEWEST_ERRORS
         ]
         for (left, below), (right, above) in pairwise(logs):
             if below < 0 <= above:

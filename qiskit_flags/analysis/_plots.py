@@ -23,7 +23,7 @@ def plot_error_rates(stats: Stats, *, ax: Axes | None = None) -> Axes:
     """Plot a sweep's logical error rates against p, with 95% intervals and pseudo-thresholds.
 
     A pseudo-threshold is marked where a curve rises through its dashed break-even line, between
-    two points. A point with no errors is drawn as an arrow down from its upper bound.
+    two points of at least ten errors. A point with none is an arrow down from its upper bound.
 
     Args:
         stats: What `sweep` returned, or its file.
@@ -34,7 +34,7 @@ def plot_error_rates(stats: Stats, *, ax: Axes | None = None) -> Axes:
     ax.set_xscale("log")
     for index, curve in enumerate(found):
         crossing = curve.pseudo_threshold()
-        note = "" if crossing is None else f" (pseudo-threshold {crossing:.2e})"
+        note = "" if crossing is None else f" (pseudo-threshold {crossing:.1e})"
         colour = _draw(ax, curve, index, curve.label + note)
         if crossing is not None:
             height = curve.break_even_ratio * crossing

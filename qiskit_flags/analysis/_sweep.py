@@ -28,6 +28,7 @@ from qiskit_flags.protocols import _registry, memory_experiment
 from qiskit_flags.protocols._engine._noise import fault_rates
 from qiskit_flags.protocols._engine._protocol import Protocol
 from qiskit_flags.protocols._engine._simulate import noise_of
+from qiskit_flags.protocols._gadget_memory import GADGETS
 from qiskit_flags.protocols._memory import MAX_ROUNDS
 
 MAX_POINTS = 10_000
@@ -43,6 +44,7 @@ def sweep(
     protocols: ProtocolLike | Iterable[ProtocolLike] = "memory",
     rounds: int | Iterable[int] = 3,
     bases: str | Iterable[str] = "Z",
+    gadgets: str | None | Iterable[str | None] = None,
     compiler: Any = None,
     noise: Any = None,
     idle_ratio: float | None = None,
@@ -64,9 +66,10 @@ def sweep(
             "flag-ftec"; or functions from a code to a `Protocol`.
         rounds: Rounds of a memory experiment. An adaptive protocol runs once a shot.
         bases: Bases of a memory experiment, "X" and "Z".
+        gadgets: Names for the `gadget` of a memory experiment, such as "t-flag", or None.
         compiler: A pass manager, such as `flag_pass_manager(backend)`, or a function from circuit
-            to circuit, for each memory experiment. Without it, Pauli measurements are single noisy
-            operations, which is phenomenological noise.
+            to circuit, for each memory experiment. Without it or a gadget, Pauli measurements are
+            single noisy operations, which is phenomenological noise.
         noise: The noise of memory experiments: by default uniform depolarizing noise of strength
             p; or a function from p to a model; or one fixed model, such as a backend.
         idle_ratio: The idle error rate over p, in place of 1 or of the protocol's own.
@@ -82,7 +85,7 @@ def sweep(
 
     Returns:
         The totals of each point, earlier runs' shots included. Codes vary slowest, then protocols,
-        rounds, bases and error rates.
+        gadgets, rounds, bases and error rates.
     """
     max_errors = _checks.integer("max_errors", max_errors, 1, MAX_COUNT)
     max_shots = _checks.integer("max_shots", max_shots, 1, MAX_COUNT)
@@ -97,6 +100,7 @@ def sweep(
         [_checked_protocol(protocol) for protocol in _listed("protocols", protocols)],
         [_checks.integer("rounds", r, 1, MAX_ROUNDS) for r in _listed("rounds", rounds)],
         [_checks.choice("bases", str(b).upper(), ("X", "Z")) for b in _listed("bases", bases)],
+        [g and _checks.choice("gadgets", g, GADGETS) for g in _listed("gadgets", gadgets)],
         _checked_rates(error_rates, noise),
         _compile_function(compiler),
         noise,
@@ -150,6 +154,7 @@ class _Grid:
     protocols: Sequence[ProtocolLike]
     rounds: Sequence[int]
     bases: Sequence[str]
+    gadgets: Sequence[str | None]
     rates: Sequence[Any]  # [None] for a fixed noise model.
     compile: Callable[[QuantumCircuit], QuantumCircuit]
     noise: Any
@@ -159,7 +164,8 @@ class _Grid:
 
     def __post_init__(self) -> None:
         memories = self.protocols.count("memory")
-        kinds = memories * len(self.rounds) * len(self.bases) + len(self.protocols) - memories
+        circuits = len(self.gadgets) * len(self.rounds) * len(self.bases)
+        kinds = memories * circuits + len(self.protocols) - memories
         self.size = len(self.codes) * kinds * len(self.rates)
         if self.size > MAX_POINTS:
             raise ValueError(f"a sweep may have at most {MAX_POINTS:,} points, got {self.size:,}")
@@ -185,11 +191,11 @@ class _Grid:
         described = {**described, "protocol": "memory"}
         if self.noise is None:
             described["idle_ratio"] = 1.0 if self.idle_ratio is None else self.idle_ratio
-        for rounds, basis in product(self.rounds, self.bases):
-            circuit = self.compile(memory_experiment(code, rounds, basis))
+        for gadget, rounds, basis in product(self.gadgets, self.rounds, self.bases):
+            circuit = self.compile(memory_experiment(code, rounds, basis, gadget=gadget))
             _checks.instance("the result of compiler", circuit, QuantumCircuit)
             for p, model in zip(self.rates, models, strict=True):
-                metadata = {**described, "rounds": rounds, "basis": basis, "p": p}
+                metadata = {**described, "rounds": rounds, "basis": basis, "gadget": gadget, "p": p}
                 yield memory_point(to_stim(circuit, model), self.decoder, metadata)
 
     def _memory_noise(self, p: Any) -> Any:

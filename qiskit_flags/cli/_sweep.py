@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     several("--protocol", "memory (the default), or adaptive protocols such as flag-ftec")
     several("--rounds", "rounds of a memory experiment (default: 3)", type=int)
     several("--basis", "bases of a memory experiment (default: Z)", type=str.upper, choices="XZ")
+    several("--gadget", "gadgets of a memory experiment, such as t-flag, or auto (the default)")
     several(
         "--error-rate",
         "physical error rates, or LOW:HIGH:COUNT for rates spaced evenly on a log scale "
@@ -100,6 +101,7 @@ def run(args: argparse.Namespace) -> int:
         protocols=protocols,
         rounds=args.rounds or [3],
         bases=args.basis or ["Z"],
+        gadgets=[None if name == "auto" else name for name in args.gadget or ["auto"]],
         compiler=compiler,
         noise=None if rates else backend,
         idle_ratio=args.idle_ratio,
@@ -165,7 +167,7 @@ def _table(report: dict[str, Any]) -> str:
             return value or "-"
         return f"{value:,}" if isinstance(value, int) else f"{value:.3g}"
 
-    keys = ["code", "protocol", "rounds", "basis", "p", "shots", "errors", "discards"]
+    keys = ["code", "protocol", "gadget", "rounds", "basis", "p", "shots", "errors", "discards"]
     rows = [[*keys, "logical error", "95% interval"]]
     for point in report["points"]:
         values = point["metadata"] | point
@@ -175,7 +177,7 @@ def _table(report: dict[str, Any]) -> str:
     padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
     lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
     lines += [
-        f"Pseudo-threshold of {each['curve']}: about {each['pseudo_threshold']:.2e}"
+        f"Pseudo-threshold of {each['curve']}: about {each['pseudo_threshold']:.1e}"
         for each in report["pseudo_thresholds"]
     ]
     return "\n".join(lines)

@@ -15,13 +15,16 @@ from qiskit_flags.codes._catalog import CodeLike, resolve
 from qiskit_flags.codes._frame import local_clashes
 from qiskit_flags.codes._subsystem import light_selections
 from qiskit_flags.faults import Parities
+from qiskit_flags.protocols._gadget_memory import GadgetChoice, gadget_memory
 from qiskit_flags.protocols._memory_plan import MemoryPlan, disturbances, is_diagonal, plan_memory
 
 MAX_ROUNDS = 10_000
 MAX_MEASUREMENTS = 1_000_000
 
 
-def memory_experiment(code: CodeLike, rounds: int = 3, basis: str = "Z") -> QuantumCircuit:
+def memory_experiment(
+    code: CodeLike, rounds: int = 3, basis: str = "Z", *, gadget: GadgetChoice | None = None
+) -> QuantumCircuit:
     """Prepare a logical state, measure the code's generators `rounds` times, and read it out.
 
     A code that is not CSS, even after one-qubit Cliffords, has no fault-tolerant transversal
@@ -32,6 +35,9 @@ def memory_experiment(code: CodeLike, rounds: int = 3, basis: str = "Z") -> Quan
         code: A code, its catalog name or its file. A subsystem code measures its gauge operators.
         rounds: The number of rounds of `PauliProductMeasurement`s.
         basis: "Z" stores the values of the k logical Z operators, and "X" those of logical X.
+        gadget: Spells each measurement out with ancillas and flags: "t-flag", "bch",
+            "prabhu-reichardt" or "shared-flag"; a function from a Pauli string to a `Gadget`; or
+            the list of `Gadget`s of one round. It adds the registers `ancilla` and `flag`.
 
     Returns:
         A circuit on the n data qubits that carries its `Parities`, with one observable for each
@@ -52,7 +58,10 @@ def memory_experiment(code: CodeLike, rounds: int = 3, basis: str = "Z") -> Quan
             f"an experiment may have at most {MAX_MEASUREMENTS:,} measurements, "
             f"got {rounds:,} rounds of {len(code._measured):,}"
         )
-    circuit = _Memory(plan_memory(code, basis), rounds).build()
+    if gadget is None:
+        circuit = _Memory(plan_memory(code, basis), rounds).build()
+    else:
+        circuit = gadget_memory(code, basis, gadget, lambda plan: _Memory(plan, rounds).build())
     circuit.name = f"{code.name} memory {basis}"
     return circuit
 

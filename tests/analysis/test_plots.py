@@ -36,7 +36,7 @@ def test_pseudo_threshold_of_a_parabola(ax, metadata, crossing):
     plot_error_rates(stats, ax=ax)
     (star,) = (line for line in ax.lines if line.get_marker() == "*")
     assert star.get_xydata()[0] == pytest.approx([crossing, 250 * crossing**2])
-    assert legend(ax)[0] == f"steane (pseudo-threshold {crossing:.2e})"
+    assert legend(ax)[0] == f"steane (pseudo-threshold {crossing:.1e})"
 
 
 def test_no_crossing_is_extrapolated_and_no_errors_is_a_bound(ax):

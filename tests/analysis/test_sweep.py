@@ -79,6 +79,12 @@ def test_compiler_and_noise():
     assert fixed.errors >= 100 and fixed.json_metadata["p"] is None
 
 
+def test_gadgets():
+    plain, flagged = small(codes="surface:3", error_rates=0.01, gadgets=[None, "t-flag"])
+    assert [each.json_metadata["gadget"] for each in (plain, flagged)] == [None, "t-flag"]
+    assert flagged.errors / flagged.shots > 1.5 * plain.errors / plain.shots
+
+
 def test_file_is_sinters_and_resumes_from_a_cut_anywhere(tmp_path):
     path = tmp_path / "sweep.csv"
     expected = counts(small(path=path))
