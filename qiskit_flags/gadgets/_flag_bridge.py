@@ -33,6 +33,9 @@ CITADEL = Citadel(
     (((1, 1), (1, 2), (2, 1)), ((1, 2), (1, 1), (2, 2)), ((2, 1), (1, 1), (2, 2))),
 )
 
+# Table 6 has the error X6 but not X7, so their flag meets qubit 7 first.
+_MEETING_ORDER = (1, 2, 3, 4, 5, 7, 6)
+
 # From zohare11/qec-flag-project, renumbered and written as the X block.
 _COMPACT_GATES = "a>4 a>f f>3 b>f c>a f>2 c>7 a>f b>6 c>b f>3 a>1 b>f b>5"
 _COMPACT_DATA = ((1, 3), (1, 0), (0, 1), (0, 2), (3, 1), (2, 0), (2, 3))
@@ -120,7 +123,7 @@ def citadel_round(code: AnyCode, citadel: Citadel) -> list[ScheduledGadget]:
     for kind in "XZ":
         paulis = steane_stabilizers(code, kind * 3)
         for pauli, ancillas in zip(paulis, citadel.plaquettes, strict=True):
-            members = [qubit for qubit in qubits if qubit in support(pauli)]
+            members = [qubits[k - 1] for k in _MEETING_ORDER if qubits[k - 1] in support(pauli)]
             touches = [[q for q in members if are_neighbours(data[q], site)] for site in ancillas]
             gadgets.append(flag_bridge(pauli, touches))
             gadgets[-1].coordinates = (*data, *ancillas)

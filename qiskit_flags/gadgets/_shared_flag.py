@@ -26,7 +26,7 @@ _LIGHTEST_FLAGGED = 3
 
 # Part (B) of the paper's Fig. 4, which gives its Table I.
 _SHOR_CHECKS = ["XXXXXXIII", "IIIXXXXXX"]
-_SHOR_LAYERS = "a>1 | b>7 a>f | b>f a>3 | b>9 a>5 | b>5 a>4 | b>8 a>2 | b>4 a>f | b>f a>6 | b>6"
+_SHOR_LAYERS = "a>1 | b>7 a>f | b>f a>3 | b>9 a>5 | b>5 a>4 | b>8 a>2 | b>6 a>f | b>f a>6 | b>4"
 
 
 def shared_flag(

@@ -44,7 +44,8 @@ def encoding_experiment(code: CodeLike, *, basis: str = "Z", rounds: int = 1) ->
     data, readout = QuantumRegister(code.n, "data"), ClassicalRegister(code.n, "readout")
     syndrome = [ClassicalRegister(rounds * count, "syndrome")] if count else []
     circuit = QuantumCircuit(data, *syndrome, readout, name=f"{code.name} encoding {basis}")
-    for qubit in sign_flips([*logicals, *fixed], code.n):
+    flips = sign_flips([*logicals, *fixed], code.n)
+    for qubit in flips:
         circuit.x(qubit)
     if letter == "X":
         circuit.h(data)
@@ -55,6 +56,8 @@ def encoding_experiment(code: CodeLike, *, basis: str = "Z", rounds: int = 1) ->
         circuit.barrier()
     if letter == "X":
         circuit.h(data)
+    for qubit in flips:
+        circuit.x(qubit)
     circuit.measure(data, readout)
 
     def read(pauli: stim.PauliString) -> list[int]:
