@@ -91,7 +91,7 @@ def _pairs(circuits: list[Any], result: Any, only: int | None) -> list[tuple[int
     pubs = [result] if isinstance(result, dict) else list(result)
     if len(circuits) not in (1, len(pubs)):
         raise ValueError(
-            f"the result must have one PUB for each of the {len(circuits)} circuits, got {len(pubs)}"
+            f"the result must have a PUB for each of {len(circuits)} circuits, got {len(pubs)}"
         )
     pairs = [(index, circuits[index % len(circuits)], pub) for index, pub in enumerate(pubs)]
     return pairs if only is None else [pairs[_checks.integer("--pub", only, 0, len(pubs) - 1)]]

@@ -7,6 +7,7 @@ import io
 import json
 import os
 import re
+import struct
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from qiskit.transpiler import Layout, TranspileLayout
 from qiskit_flags._atomic import write_atomically
 from qiskit_flags._checks import instance, integer, shown
 from qiskit_flags._text import decode_text, read_bytes, read_text
-from qiskit_flags.execution._qasm import MAX_BITS, dump_qasm3, parse_qasm
+from qiskit_flags.execution._qasm import MAX_BITS, check_size, dump_qasm3, parse_qasm
 from qiskit_flags.faults._convert import convert
 from qiskit_flags.faults._instructions import MAX_OPERATIONS
 from qiskit_flags.faults._parities import METADATA_KEY, find_parities, section
@@ -164,6 +165,7 @@ def _stim_text(circuit: stim.Circuit) -> str:
 
 def _parse_qpy(raw: bytes) -> list[QuantumCircuit]:
     try:
+        _check_qpy_sizes(raw)
         return qpy.load(io.BytesIO(raw))
     except KeyboardInterrupt:
         raise
@@ -171,6 +173,17 @@ def _parse_qpy(raw: bytes) -> list[QuantumCircuit]:
         # Damage shows as almost any exception, and as panics, which are not Exceptions.
         detail = getattr(error, "message", None) or error
         raise ValueError(f"cannot read this QPY file: {detail}") from None
+
+
+def _check_qpy_sizes(raw: bytes) -> None:
+    """Qiskit aborts the process if a circuit's header claims more bits than memory holds."""
+    version, count = struct.unpack_from("!6xB3xQ", raw)
+    if not 10 <= version <= qpy.QPY_VERSION:
+        return
+    # From version 16 a table of offsets follows the file's header.
+    starts = struct.unpack_from(f"!{count}Q", raw, 20) if version >= 16 else [20]
+    for start in starts:
+        check_size(struct.unpack_from("!5xII", raw, start))
 
 
 def _parse_text(text: str, path: Path) -> QuantumCircuit | stim.Circuit:

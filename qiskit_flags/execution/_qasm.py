@@ -3,7 +3,7 @@
 import contextlib
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import openqasm3
@@ -45,14 +45,14 @@ def parse_qasm(text: str) -> QuantumCircuit:
     code = code.replace("\u00a0", " ")
     version = re.search(r"\bOPENQASM\s+(\d+)", code)
     if version[1] == "2" if version else "qelib1.inc" in code:
-        _check_size(re.findall(r"\b[qc]reg\s+\w+\s*\[\s*(\d+)", code))
+        check_size(re.findall(r"\b[qc]reg\s+\w+\s*\[\s*(\d+)", code))
         try:
             return qasm2.loads(
                 code, include_path=(), custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS
             )
         except qasm2.QASM2ParseError as error:
             raise ValueError(re.sub(r"^<input>:(\d+),\d+", r"line \1", error.message)) from None
-    _check_size(re.findall(r"\$(\d+)", code), max)
+    check_size(re.findall(r"\$(\d+)", code), max)
     # The reference grammar has no form for IBM's `c[0] = measure_2 $1;`, but has one for calls.
     code = re.sub(r"=([ \t]*measure_\w+)[ \t]+([^;\n]+);", r"=\1(\2);", code)
     with _qasm3_errors():
@@ -73,7 +73,7 @@ def dump_qasm3(circuit: QuantumCircuit) -> str:
         ) from None
 
 
-def _check_size(sizes: list[Any], combine: Callable[..., int] = sum) -> None:
+def check_size(sizes: Iterable[Any], combine: Callable[..., int] = sum) -> None:
     size = combine([0, *map(int, sizes)])
     if size > MAX_BITS:
         raise ValueError(f"a circuit may have at most {MAX_BITS:,} qubits and clbits, got {size:,}")
@@ -169,4 +169,4 @@ class _Converter(ConvertVisitor):
     def _declare(self, size: ast.Expression | None, context: Any) -> None:
         if size is not None:
             self._sizes.append(self._resolve_constant_int(size, context))
-            _check_size(self._sizes)
+            check_size(self._sizes)

@@ -92,7 +92,7 @@ class _ResultParser:
                 raise _not_bits(name)
             value = field["__value__"]
             stream = io.BytesIO(self._inflate(_untagged(value["array"])))
-            registers[name] = BitArray(_byte_array(stream, name), value["num_bits"])
+            registers[name] = BitArray(_byte_array(stream, name), int(value["num_bits"]))
         return _pub_result(registers, (pub.get("metadata") or {}).get("circuit_metadata"))
 
     def _executor_result(self, body: dict[str, Any]) -> PrimitiveResult:
@@ -155,7 +155,7 @@ class _ResultParser:
             counts = _counts(data["counts"])
             outcomes, repeats = list(counts), list(counts.values())
         values = [int(key.replace(" ", ""), 16 if key[:2] == "0x" else 2) for key in outcomes]
-        sizes = header["creg_sizes"]
+        sizes = [(name, int(size)) for name, size in header["creg_sizes"]]
         self._spend(sum(repeats) * sum((abs(size) + 7) // 8 for _, size in sizes))
         registers = {}
         for name, size in sizes:
@@ -215,6 +215,8 @@ def _counts(table: Any) -> Counts:
             )
         if key.lower().startswith("0b"):
             outcome = hex(int(outcome, 2))
+        if isinstance(count, str) and count.strip().isdecimal():
+            count = int(count)
         is_number = isinstance(count, int | float | np.integer) and not isinstance(count, bool)
         if not is_number or not count >= 0 or count % 1 != 0:
             raise ValueError(

@@ -100,6 +100,15 @@ def test_bad_files_name_the_cause(tmp_path, text, message):
         load_circuit(tmp_path / "c.txt")
 
 
+def test_a_qpy_header_that_claims_billions_of_qubits_is_refused(tmp_path):
+    save_circuit(dynamic(), tmp_path / "c.qpy")
+    damaged = bytearray((tmp_path / "c.qpy").read_bytes())
+    damaged[33] = 255
+    (tmp_path / "c.qpy").write_bytes(damaged)
+    with pytest.raises(ValueError, match="at most 1,000,000 qubits"):
+        load_circuit(tmp_path / "c.qpy")
+
+
 def test_a_failed_save_leaves_the_old_file(tmp_path):
     circuit = QuantumCircuit(1)
     circuit.t(0)
