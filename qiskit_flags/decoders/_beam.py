@@ -19,7 +19,7 @@ from qiskit_flags.decoders._threads import Workspaces, in_blocks
 DEFAULT_WIDTH = 1024
 MAX_WIDTH = 2**20
 _SHALLOWEST = 1e-3
-_STATES_PER_STEP = 6
+_TYPICAL_SHARE = 6 / 1024  # Of the width, in use at an average step of the narrowest sweep.
 _PILOT_SHOTS = 128
 _BLOCK_STATES = 2**24
 
@@ -32,8 +32,9 @@ class _Level(NamedTuple):
     shots: float
 
 
-_LEVELS = (_Level(1 / 16, 1, 1), _Level(1 / 4, 3e-2, 0.3), _Level(1, 1e-4, 0.06))
+_LEVELS = (_Level(1 / 16, 1, 1), _Level(1 / 4, 0.1, 0.25), _Level(1, 1e-3, 0.03))
 _ALWAYS_WIDENED = 32
+_SHARE_TOLERANCE, _LOG_LIKELIHOOD_TOLERANCE = 0.15, 1.5
 
 
 class _Sums(NamedTuple):
@@ -86,7 +87,7 @@ class BeamSolver:
         narrowest = self._width_at(_LEVELS[0])
         while self._depth > 1e-15:
             deeper = self._sweep(self._sweeps[0], pilot, self._depth / 3, narrowest, 0)
-            if deeper.states.mean() > min(_STATES_PER_STEP, narrowest / 2) * len(order):
+            if deeper.states.mean() > _TYPICAL_SHARE * self._width * len(order):
                 break
             self._depth /= 3
         sums = [self._sweep(sweep, pilot, self._depth, narrowest, 0) for sweep in self._sweeps]
@@ -177,7 +178,8 @@ def _compared(forward: _Sums, backward: _Sums) -> tuple[np.ndarray, np.ndarray, 
     repeats = (classes[:, :, None] == classes[:, None, :]).sum(axis=2)
     total = 1 + ((weights - leader) / repeats).sum(axis=1)
     best = np.arange(len(gap)), weights.argmax(axis=1)
-    disagreement = abs(shares[0] - shares[1])[best] / 0.1 + np.minimum(abs(gap), 4) / 0.7
+    disagreement = abs(shares[0] - shares[1])[best] / _SHARE_TOLERANCE
+    disagreement += np.minimum(abs(gap), 4) / _LOG_LIKELIHOOD_TOLERANCE
     return classes[best], weights[best] / total, disagreement
 
 

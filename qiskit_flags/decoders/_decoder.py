@@ -26,7 +26,7 @@ from qiskit_flags.decoders._shots import chunks, packed_table
 
 UNMODELLED_FLIP = 1e-4
 """The chance given to a lone wrong detector, for shots that the model cannot explain."""
-_MEMO_BYTES = 2**27
+_MEMO_BYTES = 2**26
 
 
 class Method(NamedTuple):
