@@ -58,11 +58,10 @@ class Curve(NamedTuple):
 
 def curves(stats: Stats, x: str) -> list[Curve]:
     """One curve for each set of points whose metadata differ only in `x`, which is positive."""
-    if isinstance(stats, str | os.PathLike):
-        stats = load_sweep(stats)
-    instance("stats", stats, Iterable)
+    points = load_sweep(stats) if isinstance(stats, str | os.PathLike) else stats
+    instance("stats", points, Iterable)
     found: dict[str, Curve] = {}
-    for each in stats:
+    for each in points:
         instance("each of stats", each, sinter.TaskStats)
         metadata = dict(each.json_metadata) if isinstance(each.json_metadata, dict) else {}
         value, accepted = metadata.pop(x, None), each.shots - each.discards

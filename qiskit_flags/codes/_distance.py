@@ -16,9 +16,8 @@ def minimum_weight(checks: Bits, logicals: Bits, letters: str = "XYZ") -> int:
     Both matrices are [X|Z], and such a Pauli must exist.
     """
     n = checks.shape[1] // 2
-    errors = np.vstack(
-        [np.kron([[letter != "Z", letter != "X"]], np.eye(n, dtype=np.uint8)) for letter in letters]
-    )
+    kinds = np.array([[letter != "Z", letter != "X"] for letter in letters], dtype=np.uint8)
+    errors = np.kron(kinds, np.eye(n, dtype=np.uint8))
     syndromes, flips = anticommutation(errors, checks), anticommutation(errors, logicals)
     if syndromes.sum(axis=1).max() <= 2:
         return _shortest_cycle(syndromes, flips)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import stim
@@ -11,7 +12,7 @@ from qiskit_flags import _gf2
 from qiskit_flags._checks import instance, shown
 from qiskit_flags._gf2 import Bits
 
-PauliLike = str | Pauli | stim.PauliString
+PauliLike: TypeAlias = str | Pauli | stim.PauliString
 
 
 def parse_pauli(pauli: PauliLike, name: str = "pauli") -> stim.PauliString:
@@ -82,6 +83,6 @@ def weights(rows: Bits) -> np.ndarray:
 def product(paulis: Sequence[stim.PauliString], selection: Bits) -> stim.PauliString:
     """The signed product, in order, of the Paulis where `selection` is 1."""
     result = stim.PauliString(len(paulis[0]))
-    for index in np.flatnonzero(selection):
+    for index in np.flatnonzero(selection).tolist():
         result *= paulis[index]
     return result

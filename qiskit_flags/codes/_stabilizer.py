@@ -134,7 +134,7 @@ def check_group(paulis: Sequence[stim.PauliString], labels: Sequence[str]) -> No
         raise ValueError(f"stabilizers must commute, but {first} and {second} anticommute")
     for relation in _gf2.null_space(rows.T):
         if _pauli.product(paulis, relation).sign == -1:
-            factors = ", ".join(labels[index] for index in np.flatnonzero(relation))
+            factors = ", ".join(labels[index] for index in np.flatnonzero(relation).tolist())
             raise ValueError(
                 f"no product of stabilizers may be -I, but that of {factors} is: "
                 "change a sign or drop a redundant generator"

@@ -76,7 +76,8 @@ def _round(code: AnyCode) -> list[stim.PauliString]:
             return operators
     raise ValueError(
         f"measuring the gauge operators of {code.name} in turn does not reveal every stabilizer: "
-        "list them, with repeats if need be, so that each stabilizer's factors are adjacent"
+        "list each stabilizer's factors together, repeating operators if need be, so that each "
+        "commutes with the product of those before it"
     )
 
 
