@@ -7,6 +7,7 @@ from qiskit_flags.protocols._encode_and_correct import (
 from qiskit_flags.protocols._encoding import flag_bridge_encoding, verification_encoding
 from qiskit_flags.protocols._encoding_experiment import encoding_experiment
 from qiskit_flags.protocols._engine._bits import Word
+from qiskit_flags.protocols._engine._export import export_protocol
 from qiskit_flags.protocols._engine._noise import NoiseRatios
 from qiskit_flags.protocols._engine._protocol import Protocol
 from qiskit_flags.protocols._engine._segment import Segment
@@ -35,7 +36,10 @@ from qiskit_flags.protocols._flag_ftec._protocols import (
     flag_ftec,
     flag_measurement,
     flag_preparation,
+    four_ancilla_ftec,
 )
+from qiskit_flags.protocols._flag_ftec._steane import steane_correction
+from qiskit_flags.protocols._flag_ftec._surface import surface_matching
 from qiskit_flags.protocols._flag_sets import FlagPattern, FlagSelection, FlagSets
 from qiskit_flags.protocols._memory import memory_experiment
 from qiskit_flags.protocols._registry import get, names
@@ -49,6 +53,9 @@ from qiskit_flags.protocols._shared_flag import (
 
 __all__ = [
     "Correct",
+    "FlagPattern",
+    "FlagSelection",
+    "FlagSets",
     "Jump",
     "Label",
     "NoiseRatios",
@@ -59,34 +66,35 @@ __all__ = [
     "Segment",
     "Store",
     "Word",
+    "bacon_shor_13",
     "branch",
+    "cnot_extended_rectangle",
+    "encoding_experiment",
+    "export_protocol",
     "find_flag_gadgets",
+    "flag_bridge_correction",
+    "flag_bridge_encoding",
     "flag_condition",
+    "flag_detection",
     "flag_error_set",
     "flag_ftec",
     "flag_measurement",
     "flag_preparation",
+    "four_ancilla_ftec",
     "get",
+    "hybrid_steane_correction",
+    "memory_experiment",
     "minimum_weight_correction",
+    "mutual_flag_correction",
     "names",
     "relabelled",
     "sample_protocol",
-    "simulate",
-    "sufficient_flag_condition",
-    "verify_protocol",
-    "FlagPattern",
-    "FlagSelection",
-    "FlagSets",
-    "bacon_shor_13",
-    "cnot_extended_rectangle",
-    "encoding_experiment",
-    "flag_bridge_correction",
-    "flag_bridge_encoding",
-    "flag_detection",
-    "hybrid_steane_correction",
-    "memory_experiment",
-    "mutual_flag_correction",
     "shared_flag_correction",
+    "simulate",
     "standard_flag_correction",
+    "steane_correction",
+    "sufficient_flag_condition",
+    "surface_matching",
     "verification_encoding",
+    "verify_protocol",
 ]

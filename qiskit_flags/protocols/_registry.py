@@ -26,6 +26,10 @@ PROTOCOLS = {
     "flag-ftec-patterns": Entry(
         "_flag_ftec._protocols:flag_ftec", "color-19", {"use_patterns": True}
     ),
+    "flag-ftec-four-ancillas": Entry("_flag_ftec._protocols:four_ancilla_ftec", "steane"),
+    "steane-ec": Entry("_flag_ftec._steane:steane_correction", "steane"),
+    "steane-ec-full": Entry("_flag_ftec._steane:steane_correction", "color-19", {"full": True}),
+    "surface-matching": Entry("_flag_ftec._surface:surface_matching", "surface:3"),
     "flag-preparation": Entry("_flag_ftec._protocols:flag_preparation", "steane"),
     "flag-measurement": Entry("_flag_ftec._protocols:flag_measurement", "steane"),
     "shared-flag": Entry("_shared_flag:shared_flag_correction", "shor"),

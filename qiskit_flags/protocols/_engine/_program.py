@@ -53,16 +53,17 @@ class Program:
         check_reference(protocol)
         self.protocol, self.blocks = protocol, protocol.blocks or ()
         code, self.num_qubits = protocol.code, protocol.num_qubits
-        self.checks = _pauli.css_rows(code.hx, code.hz) if code.is_css else code.check_matrix
+        self.checks = _tables.decoded_checks(code)
         # A prepared state is the only codeword of a larger stabilizer group.
         self.output_checks = np.vstack(
             [self.checks, _pauli.to_rows(protocol.prepares or (), code.n)]
         )
-        self.bits = _register_layout(protocol, 2 * self.num_qubits)
+        self.bits = register_layout(protocol, 2 * self.num_qubits)
         self._free = 2 * self.num_qubits + len(self.bits)
         verdict = len(self.blocks) * (len(protocol._observables) + 2 * (max_weight + 1))
         self.words = (self._free + verdict + 63) // 64
         self._made: dict[Any, Any] = {}
+        self._asks_function = failure == "frame"
 
         self.instructions = [Instruction(CHANGE, Change(gauges=self._initial_gauges()))]
         self._add_steps()
@@ -78,6 +79,7 @@ class Program:
             last += [1 << bit for bit in _linear.set_bits(self.wrong)]
         if failure == "frame":
             last += self.on_blocks(np.vstack([self.checks, protocol._observables]), swap=True)
+            last += self.functions(protocol.evidence)
         if keep_bits:
             last += [1 << bit for bit in self.bits.values()]
         self.relevant = _linear.relevant_functions(self.instructions, last)
@@ -111,6 +113,14 @@ class Program:
         bits = self._frame_bits(self.protocol._data)
         x, z = np.hsplit(_linear.evaluate([1 << bit for bit in bits], states).astype(bool), 2)
         return x, z
+
+    def failed(self, states: States, places: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Which runs were accepted and ended in a logical failure."""
+        wrong = self.any_set(self.wrong, states)
+        if self._asks_function:
+            evidence = _linear.evaluate(self.functions(self.protocol.evidence), states)
+            wrong |= self.protocol._tested(*self.frames(states), evidence)
+        return wrong & (places >= 0)
 
     def any_set(self, mask: int, states: States) -> NDArray[np.bool_]:
         found = np.zeros(len(states), dtype=bool)
@@ -252,7 +262,7 @@ def compiled(protocol: Protocol, failure: str | None, **options: Any) -> Program
     return protocol._cache[key]
 
 
-def _register_layout(protocol: Protocol, first: int) -> dict[Bit, int]:
+def register_layout(protocol: Protocol, first: int) -> dict[Bit, int]:
     words = {s.into if isinstance(s, Run) else s.target for s in protocol.steps if _writes(s)}
     written = sorted({bit for word in words for parity in word.parities for bit in parity})
     return {bit: first + index for index, bit in enumerate(written)}

@@ -29,7 +29,7 @@ from qiskit_flags.protocols._engine._steps import (
 
 MAX_STEPS = 100_000
 
-FailureTest = Callable[[NDArray[np.bool_], NDArray[np.bool_]], NDArray[np.bool_]]
+FailureTest = Callable[..., NDArray[np.bool_]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +55,8 @@ class Protocol:
             after ideal error detection, which rejects the shot if there is a syndrome. Or a
             function of the output error `(x, z)`, each of shape (shots, blocks * n) and fixed only
             up to stabilizers, that returns one bool a shot.
+        evidence: Bits for a decoder that works after the run. The `failure` function gets them as
+            a third argument, of shape (shots, len(evidence)).
         noise: The noise model of simulations.
         break_even: Whether the pseudo-threshold is where the logical error rate equals "p" or
             equals the "idle" error rate.
@@ -70,6 +72,7 @@ class Protocol:
     result: Word = Word()
     gate: stim.Circuit | None = None
     failure: str | FailureTest = "correct"
+    evidence: Word = Word()
     noise: NoiseRatios = NoiseRatios()
     break_even: str = "p"
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
@@ -82,6 +85,9 @@ class Protocol:
         _checks.choice("break_even", self.break_even, ("p", "idle"))
         if not callable(self.failure):
             _checks.choice("failure", self.failure, ("correct", "detect"))
+        _checks.instance("evidence", self.evidence, Word)
+        if len(self.evidence) and not callable(self.failure):
+            raise ValueError(f"evidence needs a function as failure, got {self.failure!r}")
         given = [range(code.n)] if self.blocks is None else self.blocks
         _checks.instance("blocks", given, Iterable)
         blocks = tuple(checked_qubits("the qubits of a block", block) for block in given)
@@ -171,6 +177,17 @@ class Protocol:
                     )
                 targets[index] = labels[step.label]
         return targets
+
+    def _tested(self, x: NDArray[np.bool_], z: NDArray[np.bool_], evidence: Any) -> Any:
+        """What the `failure` function says."""
+        assert callable(self.failure)
+        more = [evidence.astype(bool)] if len(self.evidence) else []
+        verdicts = np.asarray(self.failure(x, z, *more), dtype=bool)
+        if verdicts.shape != (len(x),):
+            raise ValueError(
+                f"failure must return one bool a shot, shape {(len(x),)}, got {verdicts.shape}"
+            )
+        return verdicts
 
     def _successors(self, index: int) -> list[int]:
         step = self.steps[index]

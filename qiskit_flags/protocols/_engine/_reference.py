@@ -22,7 +22,7 @@ def check_reference(protocol: Protocol) -> None:
     """Raise ValueError unless every path, with all results 0, gives the intended output."""
     if "reference" in protocol._cache:
         return
-    wanted, width = _intended_stabilizers(protocol)
+    wanted, width = intended_stabilizers(protocol)
     start = stim.TableauSimulator()
     start.set_num_qubits(width)
     if protocol.prepares is None:
@@ -74,7 +74,7 @@ def on_qubits(pauli: str | stim.PauliString, qubits: object, width: int) -> stim
     return wide * small.sign
 
 
-def _intended_stabilizers(protocol: Protocol) -> tuple[list[stim.PauliString], int]:
+def intended_stabilizers(protocol: Protocol) -> tuple[list[stim.PauliString], int]:
     """Free logical qubits are paired with extra qubits, so that one run tests every input."""
     code, blocks = protocol.code, protocol.blocks or ()
     paired = code.k if protocol.prepares is None else 0

@@ -16,6 +16,9 @@ MAX_LOCATIONS = 200_000
 
 RESETS = {"R": "Z", "RX": "X"}
 MEASUREMENTS = {"M": "Z", "MX": "X"}
+# Qiskit's names, and stim's.
+GATES = {name: name.upper() for name in ("x", "y", "z", "h", "s", "cx", "cy", "cz", "swap")}
+GATES |= {"sdg": "S_DAG", "sx": "SQRT_X", "sxdg": "SQRT_X_DAG", "reset": "R", "measure": "M"}
 
 
 class Operation(NamedTuple):
@@ -158,14 +161,18 @@ class Segment:
         return layers
 
 
-def schedule(operations: list[Operation], *, keep_results_in_order: bool) -> list[int]:
-    """The time step of each operation; see `Segment.scheduled`."""
+def schedule(
+    operations: list[Operation], *, keep_results_in_order: bool, serial: bool = False
+) -> list[int]:
+    """The time step of each operation. If `serial`, two-qubit gates never share one."""
     free: Counter[int] = Counter()
-    times, last_result = [], 0
+    times, last_result, last_gate = [], 0, -1
     for op in operations:
         time = max(free[qubit] for qubit in op.qubits)
         if keep_results_in_order and op.name in MEASUREMENTS:
             time = last_result = max(time, last_result)
+        if serial and len(op.qubits) == 2:
+            time = last_gate = max(time, last_gate + 1)
         times.append(time)
         for qubit in op.qubits:
             free[qubit] = time + 1

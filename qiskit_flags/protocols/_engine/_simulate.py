@@ -17,7 +17,7 @@ from qiskit_flags.protocols._engine._program import Program, compiled
 from qiskit_flags.protocols._engine._protocol import Protocol
 from qiskit_flags.protocols._engine._search import Search, TooManyStates, estimated_cases
 from qiskit_flags.protocols._engine._strata import MAX_SHOTS, RateEstimate
-from qiskit_flags.protocols._engine._verify import gauges_matter
+from qiskit_flags.protocols._engine._verify import gauges_matter, logical_judge
 
 MAX_KEPT_SHOTS = 50_000_000
 # How many sets of faults a simulation tries, to prove that few faults never fail.
@@ -35,7 +35,7 @@ class ProtocolShots:
     def __init__(self, program: Program, states: States, places: Places) -> None:
         self._program, self._states = program, states
         self.accepted = places >= 0
-        self.failed = _failed(program, states, places)
+        self.failed = program.failed(states, places)
 
     @property
     def x(self) -> NDArray[np.bool_]:
@@ -119,7 +119,7 @@ class ProtocolSampler:
         self, shots: int, rng: np.random.Generator, faults: NDArray[np.int64] | None
     ) -> tuple[int, int]:
         states, places = self._machine.sample(shots, rng, faults)
-        failed = _failed(self.program, states, places)
+        failed = self.program.failed(states, places)
         return int(np.count_nonzero(failed)), int(np.count_nonzero(places >= 0))
 
 
@@ -145,7 +145,7 @@ def safe_faults(protocol: Protocol) -> int:
         search = Search(
             program,
             budget,
-            lambda states, places, _: _failed(program, states, places),
+            logical_judge(program),
             gauges=gauges_matter(program),
         )
         try:
@@ -158,15 +158,3 @@ def safe_faults(protocol: Protocol) -> int:
 
 def _ending(protocol: Protocol) -> str:
     return protocol.failure if isinstance(protocol.failure, str) else "frame"
-
-
-def _failed(program: Program, states: States, places: Places) -> NDArray[np.bool_]:
-    wrong, test = program.any_set(program.wrong, states), program.protocol.failure
-    if callable(test):
-        verdicts = np.asarray(test(*program.frames(states)), dtype=bool)
-        if verdicts.shape != wrong.shape:
-            raise ValueError(
-                f"failure must return one bool a shot, shape {wrong.shape}, got {verdicts.shape}"
-            )
-        wrong |= verdicts
-    return wrong & (places >= 0)

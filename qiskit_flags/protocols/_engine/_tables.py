@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from qiskit_flags import _gf2
 from qiskit_flags._gf2 import Bits
 from qiskit_flags.codes import _pauli
-from qiskit_flags.codes._catalog import CodeLike, resolve
+from qiskit_flags.codes._catalog import AnyCode, CodeLike, resolve
 from qiskit_flags.protocols._engine._bits import MAX_WORD, Word
 from qiskit_flags.protocols._engine._steps import Correct, PauliTable
 
@@ -41,6 +41,11 @@ def sectors(checks: Bits, *, split: bool = True) -> list[Sector]:
     if widest > MAX_WORD:
         raise ValueError(f"a lookup table may read at most {MAX_WORD} syndrome bits, got {widest}")
     return found
+
+
+def decoded_checks(code: AnyCode) -> Bits:
+    """The [X|Z] checks that ideal decoding reads."""
+    return _pauli.css_rows(code.hx, code.hz) if code.is_css else code.check_matrix
 
 
 def to_keys(bits: Bits) -> Keys:

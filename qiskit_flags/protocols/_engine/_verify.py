@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,19 +67,21 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class FaultTolerance:
-    """The outcome of `verify_protocol`. It is true if both conditions hold.
+    """The outcome of `verify_protocol`. It is true if the conditions hold.
 
     Attributes:
         t: The number of faults that was checked.
         first: A smallest counterexample to the first condition, or None if it holds.
         second: The same for the second condition.
         cases: How many distinct runs were followed to their end.
+        conditions: The conditions that were checked.
     """
 
     t: int
     first: Counterexample | None
     second: Counterexample | None
     cases: int
+    conditions: tuple[int, ...]
 
     def __bool__(self) -> bool:
         return self.first is None and self.second is None
@@ -88,12 +91,17 @@ class FaultTolerance:
             f"condition {number} {'holds' if found is None else 'fails'} for t = {self.t}"
             + ("" if found is None else f": {found}")
             for number, found in enumerate((self.first, self.second), start=1)
+            if number in self.conditions
         ]
         return "\n".join(lines)
 
 
 def verify_protocol(
-    protocol: Protocol, t: int | None = None, *, css_weights: bool = False
+    protocol: Protocol,
+    t: int | None = None,
+    *,
+    css_weights: bool = False,
+    conditions: Sequence[int] = (1, 2),
 ) -> FaultTolerance:
     """Check both conditions of fault tolerance, on every path and for all faults.
 
@@ -102,14 +110,15 @@ def verify_protocol(
 
     A rejected run breaks neither. A preparation has no input, and its only codeword is the state
     to be prepared. A fault is any Pauli after a gate or on a resting qubit, or a flipped reset or
-    result, whatever `protocol.noise` says. If `protocol.failure` is a function, the first
-    condition uses ideal decoding instead.
+    result, whatever `protocol.noise` says. If `protocol.failure` is a function that reads
+    no `evidence`, the first condition uses ideal decoding instead.
 
     Args:
         protocol: The protocol.
         t: Default: (distance - 1) // 2, and at least 1.
         css_weights: In the second condition, weigh the X and Z parts of an error apart, so that
             X on one qubit and Z on another has weight 1. The code must be CSS.
+        conditions: Which of the two to check.
     """
     _checks.instance("protocol", protocol, Protocol)
     _checks.instance("css_weights", css_weights, bool)
@@ -117,38 +126,37 @@ def verify_protocol(
     t = max(1, (code.distance - 1) // 2) if t is None else _checks.integer("t", t, 0, MAX_T)
     if css_weights and not code.is_css:
         raise ValueError(f"css_weights needs a CSS code, got {code.name}")
-    failure = "detect" if protocol.failure == "detect" else "correct"
-    weighing = {"max_weight": t, "css_weights": css_weights}
-    program = compiled(protocol, failure, **weighing)
+    _checks.instance("conditions", conditions, (tuple, list))
+    if not conditions or not all(number in (1, 2) for number in conditions):
+        raise ValueError(f"conditions must hold 1, 2 or both, got {_checks.shown(conditions)}")
+    failure = protocol.failure if isinstance(protocol.failure, str) else "correct"
+    weighing = {"max_weight": t, "css_weights": css_weights} if 2 in conditions else {}
+    program = compiled(protocol, "frame" if len(protocol.evidence) else failure, **weighing)
     _check_size(estimated_cases(program, t), t)
     check_accepts(program)
 
-    checker = _Checker(t)
-    every_error = program.on_blocks(np.eye(2 * code.n, dtype=np.uint8)) * (
-        protocol.prepares is None
-    )
-    syndromes = program.on_blocks(program.output_checks, swap=True)
-    # Where decisions read only differences of syndromes, one input stands for all.
-    one_input = _linear.is_invisible(
-        program.instructions, program.end_of_steps, every_error, syndromes
-    )
+    checker, gauges = _Checker(t), gauges_matter(program)
+    judges = {1: logical_judge(program)} if 1 in conditions else {}
+    found: dict[int, Counterexample | None] = {1: None, 2: None}
+    if 2 in conditions:
+        # Where decisions read only differences of syndromes, one input stands for all.
+        syndromes = program.on_blocks(program.output_checks, swap=True)
+        steps = program.instructions, program.end_of_steps
+        if _linear.is_invisible(*steps, _input_errors(program), syndromes):
+            judges[2] = _weight_judge(program)
+        else:
+            alone = compiled(protocol, None, **weighing)
+            found[2] = checker.run(alone, *_all_inputs(alone, t), _weight_judge(alone), True)
     clean = np.zeros((1, program.words), np.uint64), np.zeros(1, np.int64)
-    gauges = gauges_matter(program)
-    wrong, heavy = logical_judge(program), _weight_judge(program)
-    second = None
     # One pass serves both conditions, unless it finds something.
-    first = checker.run(program, *clean, lambda *end: wrong(*end) | heavy(*end), gauges)
-    if first is not None:
-        second = checker.run(program, *clean, heavy, gauges) if one_input else None
-        first = checker.run(program, *clean, wrong, gauges)
-    if protocol.prepares is None:
-        first = checker.run(program, *_light_inputs(program, t), wrong, gauges, unless=first)
-    if not one_input:
-        program = compiled(protocol, None, **weighing)
-        inputs = _all_inputs(program, t)
-        costs = np.zeros(len(inputs), np.int64)
-        second = checker.run(program, inputs, costs, _weight_judge(program), True)
-    return FaultTolerance(t, first, second, checker.cases)
+    if len(judges) < 2 or checker.run(
+        program, *clean, lambda *end: judges[1](*end) | judges[2](*end), gauges
+    ):
+        found |= {c: checker.run(program, *clean, judge, gauges) for c, judge in judges.items()}
+    if 1 in conditions and protocol.prepares is None:
+        inputs = _light_inputs(program, t)
+        found[1] = checker.run(program, *inputs, judges[1], gauges, unless=found[1])
+    return FaultTolerance(t, found[1], found[2], checker.cases, tuple(sorted(set(conditions))))
 
 
 class _Checker:
@@ -196,14 +204,14 @@ def gauges_matter(program: Program) -> bool:
     """Whether results that are random without faults may change the path or the verdict."""
     protocol = program.protocol
     last = program.on_blocks(np.vstack([program.checks, protocol._observables]), swap=True)
-    last += program.functions(protocol.result)
+    last += program.functions(protocol.result + protocol.evidence)
     return any(program.gauges) and not _linear.is_invisible(
         program.instructions, program.end_of_steps, [], last
     )
 
 
 def logical_judge(program: Program) -> Judge:
-    return lambda states, places, _: program.any_set(program.wrong, states) & (places >= 0)
+    return lambda states, places, _: program.failed(states, places)
 
 
 def _weight_judge(program: Program) -> Judge:
@@ -234,17 +242,20 @@ def _light_inputs(program: Program, t: int) -> tuple[States, NDArray[np.int64]]:
     return np.vstack(found), np.array(weights, dtype=np.int64)
 
 
-def _all_inputs(program: Program, t: int) -> States:
-    """One input error from each class that the protocol can tell apart."""
-    protocol = program.protocol
-    errors = program.on_blocks(np.eye(2 * protocol.code.n, dtype=np.uint8))
-    basis = _linear.independent(errors * (protocol.prepares is None), program.relevant[0])
+def _input_errors(program: Program) -> list[int]:
+    identity = np.eye(2 * program.protocol.code.n, dtype=np.uint8)
+    return program.on_blocks(identity) if program.protocol.prepares is None else []
+
+
+def _all_inputs(program: Program, t: int) -> tuple[States, NDArray[np.int64]]:
+    """One input error from each class that the protocol can tell apart, at no cost."""
+    basis = _linear.independent(_input_errors(program), program.relevant[0])
     _check_inputs(2 ** len(basis))
     _check_size(2 ** len(basis) * estimated_cases(program, t), t)
     inputs = np.zeros((1, program.words), np.uint64)
     for vector in _linear.to_states(basis, program.words):
         inputs = np.vstack([inputs, inputs ^ vector])
-    return inputs
+    return inputs, np.zeros(len(inputs), np.int64)
 
 
 def _check_inputs(count: int) -> None:

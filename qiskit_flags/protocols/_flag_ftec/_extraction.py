@@ -8,6 +8,7 @@ from typing import NamedTuple
 from qiskit_flags.gadgets import Gadget, t_flag
 from qiskit_flags.protocols._engine._bits import Word
 from qiskit_flags.protocols._engine._segment import (
+    GATES,
     MEASUREMENTS,
     Operation,
     Segment,
@@ -15,10 +16,6 @@ from qiskit_flags.protocols._engine._segment import (
     timed_text,
 )
 from qiskit_flags.protocols._engine._steps import Run
-
-# Qiskit's names for the gates of stim.
-GATES = {name: name.upper() for name in ("x", "y", "z", "h", "s", "cx", "cy", "cz", "swap")}
-GATES |= {"sdg": "S_DAG", "sx": "SQRT_X", "sxdg": "SQRT_X_DAG", "reset": "R", "measure": "M"}
 
 
 class Extraction(NamedTuple):
@@ -32,7 +29,7 @@ class Extraction(NamedTuple):
         return Run(self.segment, clbits[self.clbits])
 
 
-def extraction(gadget: Gadget, waiting: Iterable[int] = ()) -> Extraction:
+def extraction(gadget: Gadget, waiting: Iterable[int] = (), *, serial: bool = False) -> Extraction:
     """Hadamards beside a reset or a measurement become part of it, as X-basis operations."""
     circuit = gadget.circuit
     ancillas = range(gadget.num_data, circuit.num_qubits)
@@ -60,14 +57,16 @@ def extraction(gadget: Gadget, waiting: Iterable[int] = ()) -> Extraction:
             op = op._replace(name="RX")
         elif op.name == "M":
             clbit_of[len(operations)] = circuit.find_bit(item.clbits[0]).index
+            inverted = qubit in ancillas and absorbs(qubit, "X")
+            op = op._replace(inverted=inverted)
             if qubit in ancillas and absorbs(qubit, "H"):
-                op = Operation("MX", op.qubits, absorbs(qubit, "Z"))
+                op = Operation("MX", op.qubits, inverted != absorbs(qubit, "Z"))
         for qubit in op.qubits:
             history[qubit].append(len(operations))
         operations.append(op)
 
     kept = {index: op for index, op in enumerate(operations) if op is not None}
-    times = schedule(list(kept.values()), keep_results_in_order=False)
+    times = schedule(list(kept.values()), keep_results_in_order=False, serial=serial)
     in_time = sorted(zip(times, kept, strict=True))
     clbits = tuple(clbit_of[index] for _, index in in_time if kept[index].name in MEASUREMENTS)
     text, name = timed_text(list(kept.values()), times), " ".join(gadget.paulis)

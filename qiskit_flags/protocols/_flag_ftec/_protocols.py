@@ -12,7 +12,7 @@ from qiskit_flags import _checks
 from qiskit_flags._gf2 import Bits
 from qiskit_flags.codes import _pauli
 from qiskit_flags.codes._catalog import AnyCode, CodeLike, resolve
-from qiskit_flags.gadgets import Gadget, t_flag
+from qiskit_flags.gadgets import Gadget, steane_grid_round, t_flag
 from qiskit_flags.protocols._engine._bits import Word
 from qiskit_flags.protocols._engine._protocol import Protocol, logical_operators
 from qiskit_flags.protocols._engine._reference import state_with
@@ -48,6 +48,20 @@ def flag_ftec(
     code = resolve(code)
     cycle = _cycle_for(code, t, gadgets, use_patterns, check)
     return Protocol(code, cycle.steps(), name="flag-ftec", break_even="idle")
+
+
+def four_ancilla_ftec(code: CodeLike = "steane", *, serial: bool = True) -> Protocol:
+    """Flag 1-FTEC for the Steane code, with three stabilizers measured at once (Appendix G).
+
+    The paper only draws its circuit. This is one of the same kind, with three syndrome qubits and
+    one flag: the compact `gadgets.steane_grid_round`. With `serial`, it runs one CNOT a time step,
+    which comes closest to the paper's count of time steps.
+    """
+    code = resolve(code)
+    _checks.instance("serial", serial, bool)
+    logicals = _conditions.logical_rows(code)
+    cycle = _Cycle(steane_grid_round(code), logicals, 1, use_patterns=False, serial=serial)
+    return Protocol(code, cycle.steps(), name="flag-ftec-four-ancillas", break_even="idle")
 
 
 def flag_preparation(code: CodeLike, basis: str = "Z", *, t: int | None = None) -> Protocol:
@@ -125,13 +139,14 @@ class _Cycle:
         *,
         use_patterns: bool,
         between: Gadget | None = None,
+        serial: bool = False,
     ) -> None:
         paulis, n = _conditions.measured_paulis(gadgets), gadgets[0].num_data
         self.t, self.in_round, self.use_patterns = t, len(gadgets), use_patterns
         self.gadgets = [*gadgets, *([] if between is None else [between])]
         self.alarms = alarms_of(self.gadgets, t, use_patterns)
         cases = combinations(self.alarms, t) if len(logicals) else []
-        self.extractions = [extraction(gadget, range(n)) for gadget in self.gadgets]
+        self.extractions = [extraction(gadget, range(n), serial=serial) for gadget in self.gadgets]
         self.syndrome = Word.register("syndrome", len(paulis))
         self.repeat = Word.register("repeat", len(paulis))
         self.without_flags = Run(bare_round(paulis), self.syndrome)

@@ -1,0 +1,89 @@
+"""`qiskit-flags threshold`."""
+
+import argparse
+
+from qiskit_flags.cli._printing import print_json, print_rows
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--protocol", default="flag-ftec", metavar="NAME", help="(default: flag-ftec; see --list)")
+    add("--code", help="a catalog name or a file (default: the protocol's usual code)")
+    add(
+        "--idle-ratio",
+        type=float,
+        metavar="R",
+        help="the idle error rate over p (default: that of the protocol's paper)",
+    )
+    add(
+        "--break-even",
+        choices=("p", "idle"),
+        help="compare the logical error rate with p or with the idle error rate "
+        "(default: as the protocol's paper does)",
+    )
+    add(
+        "--precision",
+        type=float,
+        default=0.05,
+        metavar="F",
+        help="relative half-width of the 95%% interval (default: 0.05)",
+    )
+    add(
+        "--max-shots",
+        type=int,
+        default=50_000_000,
+        metavar="N",
+        help="at one error rate (default: 50000000)",
+    )
+    add("--seed", type=int, help="fixes the result (default: fresh randomness)")
+    add("--list", action="store_true", help="list the protocols, each with its usual code")
+
+
+def run(args: argparse.Namespace) -> int:
+    from qiskit_flags import protocols
+    from qiskit_flags.analysis._threshold import pseudo_threshold
+    from qiskit_flags.protocols._registry import PROTOCOLS
+
+    if args.list:
+        usual = {name: entry.default_code for name, entry in PROTOCOLS.items()}
+        if args.json:
+            print_json({"protocols": usual})
+        else:
+            print("\n".join(f"{name:<28}{code}" for name, code in usual.items()))
+        return 0
+    protocol = protocols.get(args.protocol, args.code)
+    found = pseudo_threshold(
+        protocol,
+        idle_ratio=args.idle_ratio,
+        break_even=args.break_even,
+        precision=args.precision,
+        max_shots=args.max_shots,
+        seed=args.seed,
+    )
+    low, high = found.interval
+    if args.json:
+        print_json(
+            {
+                "protocol": args.protocol,
+                "code": protocol.code.name,
+                "qubits": protocol.num_qubits,
+                "idle_ratio": found.idle_ratio,
+                "pseudo_threshold": found.pseudo_threshold,
+                "interval": [low, high],
+                "break_even": found.break_even,
+                "definition": found.definition,
+                "acceptance": found.acceptance,
+                "shots": found.shots,
+            }
+        )
+        return 0
+    rows = [
+        ("protocol", f"{args.protocol} on {protocol.code.name}, {protocol.num_qubits} qubits"),
+        ("idle ratio", f"{found.idle_ratio:g}"),
+        ("pseudo-threshold", f"{found.pseudo_threshold:.2e} (95%: {low:.2e} to {high:.2e})"),
+        ("definition", f"the p at which {found.definition}"),
+    ]
+    if found.acceptance < 0.9995:
+        rows.append(("acceptance", f"{found.acceptance:.3g}; rates are among accepted runs"))
+    print_rows([*rows, ("shots", f"{found.shots:,}")])
+    return 0
