@@ -113,7 +113,7 @@ class _Converter(ConvertVisitor):
         self._declare(getattr(node.type, "size", None), context)
         return super().visit_ClassicalDeclaration(node, context)
 
-    def visit_QuantumGate(self, node: ast.QuantumGate, context: Any) -> Any:
+    def visit_QuantumGate(self, node: Any, context: Any) -> Any:
         name = node.name.name
         defined = context.symbol_table.get(name, node)
         if _DEVICE_INSTRUCTION.fullmatch(name) and not defined:
@@ -134,7 +134,7 @@ class _Converter(ConvertVisitor):
                 symbol.data = ECRGate
         return context
 
-    def visit_ClassicalAssignment(self, node: ast.ClassicalAssignment, context: Any) -> Any:
+    def visit_ClassicalAssignment(self, node: Any, context: Any) -> Any:
         call = node.rvalue
         if not (
             isinstance(call, ast.FunctionCall) and _DEVICE_INSTRUCTION.fullmatch(call.name.name)

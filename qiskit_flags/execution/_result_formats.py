@@ -9,7 +9,7 @@ import io
 import math
 import re
 import zlib
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
@@ -21,7 +21,7 @@ _EXECUTOR_SCHEMAS = ("v0.1", "v0.2", "v1.0", "v1.1", "v2.0")
 _TWIRL_FLIPS = "measurement_flips."
 
 Counts = dict[str, int]
-LoadedResult = PrimitiveResult | Counts | list[Counts]
+LoadedResult: TypeAlias = PrimitiveResult | Counts | list[Counts]
 
 
 def parse_result(document: Any) -> LoadedResult:

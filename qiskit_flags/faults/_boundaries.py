@@ -170,7 +170,7 @@ class _BoundedCircuit:
 
 def _factors(pauli: Bits, qubits: Sequence[int]) -> list[str]:
     x, z = np.hsplit(pauli, 2)
-    return [f"{'_XZY'[x[i] + 2 * z[i]]}{qubits[i]}" for i in np.flatnonzero(x | z)]
+    return [f"{'_XZY'[x[i] + 2 * z[i]]}{qubits[i]}" for i in np.flatnonzero(x | z).tolist()]
 
 
 def _checks_of(stabilizers: Bits, qubits: Sequence[int]) -> stim.Circuit:

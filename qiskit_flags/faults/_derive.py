@@ -60,13 +60,29 @@ def derive_parities(
     else:
         blocks = None if resolved is None else Blocks(resolved, len(end) // resolved.n)
         detectors, observables = experiment.split(blocks)
-    detectors = local_basis(detectors, experiment.program)
+        if experiment.measures_logicals_late(detectors):
+            warnings.warn(
+                "the circuit also measures its logical operators through ancillas, but the "
+                "observables are taken from the final readout alone, which may understate the "
+                "distance; attach Parities to choose others",
+                stacklevel=3,
+            )
+    flags = experiment.flags()
+    flags = flags[~_gf2.multiply(flags, _gf2.null_space(detectors).T).any(axis=1)]
+    # Post-selection needs each flag as a detector of its own.
+    others = extend(flags, local_basis(detectors, experiment.program))
+    rows = sorted(_gf2.pack_rows(np.vstack([flags, others])))
+    marked = set(_gf2.pack_rows(flags))
     clbits = {record: clbit for clbit, record in enumerate(experiment.records)}
 
     def named(rows: Bits) -> list[list[int]]:
-        return [sorted(clbits[record] for record in np.flatnonzero(row)) for row in rows]
+        return [sorted(clbits[record] for record in np.flatnonzero(row).tolist()) for row in rows]
 
-    return Parities(named(detectors), named(observables), flags=experiment.flags(detectors))
+    return Parities(
+        named(_gf2.unpack_rows(rows, flags.shape[1])),
+        named(observables),
+        flags=[index for index, row in enumerate(rows) if row in marked],
+    )
 
 
 def final_readouts(steps: Sequence[Step], data: Sequence[int]) -> dict[int, tuple[int, int]]:
@@ -142,11 +158,29 @@ class _Experiment:
             )
         return detectors, observables
 
-    def flags(self, detectors: Bits) -> list[int]:
-        """The detectors that are one measurement, fixed whatever the state of the data."""
+    def flags(self) -> Bits:
+        """The single measurements that are fixed whatever the state of the data."""
+        # An ancilla that is used twice without a reset gives such a result too, but is no flag.
+        fresh: list[bool] = []
+        measured: set[int] = set()
+        for step in self._steps:
+            if measures(step.name) or step.name == PAULI_MEASUREMENT:
+                fresh.append(measures(step.name) and step.qubits[0] not in measured)
+                measured.update(step.qubits)
+            if resets(step.name):
+                measured.discard(step.qubits[0])
         reduced, _ = _gf2.row_reduce(self._comparisons)
-        single = set(_gf2.pack_rows(reduced[reduced.sum(axis=1) == 1]))
-        return [index for index, row in enumerate(_gf2.pack_rows(detectors)) if row in single]
+        return reduced[(reduced.sum(axis=1) == 1) & reduced[:, fresh].any(axis=1)]
+
+    def measures_logicals_late(self, detectors: Bits) -> bool:
+        """Whether an observable is also measured in the second half of the circuit's checks."""
+        checks = np.delete(np.arange(self.fixed.shape[1]), self._columns)
+        nothing = self._comparisons[:, :0]
+        late = Flows(nothing, nothing, self._comparisons).without(
+            self._comparisons[:, checks[: len(checks) // 2]]
+        )
+        # A preparation's few checks may well include a logical one.
+        return len(checks) > len(self._columns) and len(extend(detectors, late.records)) > 0
 
     def _converted(self, steps: Sequence[Step]) -> tuple[stim.Circuit, list[int]]:
         writer = StimWriter(self._clbits)

@@ -89,7 +89,7 @@ def _lighten(basis: list[_Detector]) -> list[_Detector]:
         index = min(pending)
         pending.remove(index)
         near = np.flatnonzero((starts <= ends[index]) & (ends >= starts[index]))
-        touching = [i for i in near if i != index and basis[i][0] & basis[index][0]]
+        touching = [i for i in near.tolist() if i != index and basis[i][0] & basis[index][0]]
         if not touching:
             continue
         # Only errors from `low` on can matter here, and shorter integers are quicker.

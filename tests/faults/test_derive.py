@@ -69,7 +69,7 @@ def repetition(rounds, reset=True):
 def test_without_resets_a_result_is_compared_with_the_one_before_last():
     parities = qf.Parities.derive(repetition(4, reset=False), "repetition:3")
     assert {(0,), (2,), (0, 4), (2, 6), (4, 6, 8, 9)} <= set(parities.detectors)
-    assert len(parities.detectors) == 10
+    assert len(parities.detectors) == 10 and not parities.flags
 
 
 def test_an_overwritten_result_is_in_no_parity():
@@ -83,6 +83,16 @@ def test_an_overwritten_result_is_in_no_parity():
 def test_flags_are_marked():
     parities = qf.Parities.derive(qf.gadgets.t_flag("XXXX", t=1).circuit, "four-qubit")
     assert parities == qf.Parities([[1]], flags=[0])
+    memory = qf.memory_experiment("color-17", 1, gadget="t-flag")
+    derived, declared = qf.Parities.derive(memory, "color-17"), qf.Parities.of(memory)
+    assert {derived.detectors[i] for i in derived.flags} == {
+        declared.detectors[i] for i in declared.flags
+    }
+
+
+def test_logical_measurements_that_the_observable_ignores_are_pointed_out():
+    with pytest.warns(UserWarning, match="final readout alone"):
+        qf.Parities.derive(qf.memory_experiment("five-qubit"), "five-qubit")
 
 
 @pytest.mark.filterwarnings("ignore:the readout does not check")
@@ -150,3 +160,7 @@ def test_a_real_surface_code_run_is_noise(data):
     counts = qf.load_result(data / "results" / "heron_surface_d3_counts.json")
     decoded = qf.decode(parities.attach(circuit), counts, decoder="matching")
     assert decoded.is_noise and np.mean(decoded.detector_rates) == pytest.approx(0.38, abs=0.01)
+
+
+def test_a_circuit_without_measurements_has_no_parities():
+    assert qf.Parities.derive(QuantumCircuit(7), "steane") == qf.Parities([])
