@@ -79,20 +79,22 @@ def checked_code(code: CodeLike) -> AnyCode:
 def parallel_gadget(
     paulis: Sequence[str], orders: Sequence[Sequence[int]], *, flagged: bool
 ) -> ScheduledGadget:
-    """Paulis of one type, each with an ancilla that meets its qubits in the order given."""
+    """One Pauli, or several of one type, each with an ancilla that meets its qubits in order."""
     n = len(paulis[0].lstrip("-"))
     flag = n + len(paulis)
+    # Z-type Paulis are measured by the dual of the X-type circuit, which has CX gates only.
+    dual = set(paulis[0]) <= set("-IZ")
     chains = []
-    for index, order in enumerate(orders):
-        targets = list(order)
+    for index, (pauli, order) in enumerate(zip(paulis, orders, strict=True)):
+        letters = "X" * n if dual else pauli.lstrip("-")
+        chain = [(f"C{letters[qubit]}", n + index, qubit) for qubit in order]
         if flagged and len(order) >= _LIGHTEST_FLAGGED:
-            targets = [order[0], flag, *order[1:-1], flag, order[-1]]
-        chains.append([("CX", n + index, target) for target in targets])
+            coupling = ("CX", n + index, flag)
+            chain = [chain[0], coupling, *chain[1:-1], coupling, chain[-1]]
+        chains.append(chain)
     has_flag = flagged and any(map(_flagged_locations, paulis))
     bases = "X" * len(paulis) + "Z" * has_flag
-    return ScheduledGadget(
-        paulis, *of_type(pauli_kind(paulis[0]), bases, interleaved_layers(chains))
-    )
+    return ScheduledGadget(paulis, *of_type("XZ"[dual], bases, interleaved_layers(chains)))
 
 
 def gate_orders(gadget: ScheduledGadget) -> list[list[int]]:

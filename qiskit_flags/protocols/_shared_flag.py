@@ -27,6 +27,7 @@ from qiskit_flags.protocols._engine._segment import Segment
 from qiskit_flags.protocols._engine._steps import Jump, Label, Reject, Run, branch
 from qiskit_flags.protocols._engine._tables import corrections_for
 from qiskit_flags.protocols._extended_rectangle import cnot_extended_rectangle
+from qiskit_flags.protocols._flag_ftec._conditions import find_flag_gadgets
 from qiskit_flags.protocols._flag_lookup import flag_corrections
 
 
@@ -83,15 +84,21 @@ def shared_flag_cnot(code: CodeLike) -> Protocol:
 
 
 def standard_flag_correction(code: CodeLike = "steane") -> Protocol:
-    """Algorithm 1 of Liou and Lai, after Chao and Reichardt, for a CSS code of distance 3.
+    """Algorithm 1 of Liou and Lai, after Chao and Reichardt, for a code of distance 3.
 
     Stabilizers are measured one at a time, each with its own flag. The first flag or syndrome bit
     is followed by a whole unflagged round, one stabilizer at a time, and ends the cycle.
     """
-    code = _correcting_code(code)
-    round_ = shared_flag(code)
-    parts = _one_at_a_time("flagged", round_, flagged=True)
-    unflagged = _one_at_a_time("unflagged", round_, flagged=False)
+    code = resolve(code)
+    if code.is_css:
+        paulis, orders = _orders(shared_flag(_correcting_code(code)))
+    elif code.k and code.distance == 3:
+        found = find_flag_gadgets(code, t=1)
+        paulis, orders = [gadget.pauli for gadget in found], [gadget.order for gadget in found]
+    else:
+        raise ValueError(f"code must have a logical qubit and distance 3, got {code.name}")
+    parts = _one_at_a_time("flagged", paulis, orders, flagged=True)
+    unflagged = _one_at_a_time("unflagged", paulis, orders, flagged=False)
     steps = _until_alarm(parts, _remeasure(code, unflagged, parts))
     return Protocol(code, steps, name="standard-flag")
 
@@ -153,7 +160,7 @@ def flag_detection(code: CodeLike = "four-qubit", *, flags: str = "shared") -> P
     else:
         gadgets = shared_flag(code, detect=True)
     if flags == "standard":
-        parts = _one_at_a_time("flagged", gadgets, flagged=True)
+        parts = _one_at_a_time("flagged", *_orders(gadgets), flagged=True)
     else:
         parts = [_Part(f"flagged {i}", gadget) for i, gadget in enumerate(gadgets)]
     steps = [[part.run, Reject(part.run.into.nonzero())] for part in parts]
@@ -191,10 +198,12 @@ def _until_alarm(parts: Sequence[_Part], response: list[Any]) -> list[Any]:
     return [checks, Jump("end"), Label("alarm"), response, Label("end")]
 
 
-def _one_at_a_time(name: str, gadgets: Sequence[ScheduledGadget], *, flagged: bool) -> list[_Part]:
+def _one_at_a_time(
+    name: str, paulis: Sequence[str], orders: Sequence[Sequence[int]], *, flagged: bool
+) -> list[_Part]:
     return [
         _Part(f"{name} {i}", parallel_gadget([pauli], [order], flagged=flagged))
-        for i, (pauli, order) in enumerate(zip(*_orders(gadgets), strict=True))
+        for i, (pauli, order) in enumerate(zip(paulis, orders, strict=True))
     ]
 
 

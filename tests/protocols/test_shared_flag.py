@@ -43,6 +43,10 @@ def test_the_second_condition_fails_for_the_shor_code():
     assert set(found.input_error) != {"I"} and "unflagged" in found.faults[0].segment
 
 
+def test_algorithm_1_on_a_code_that_is_not_css():
+    assert verify_protocol(protocols.standard_flag_correction("five-qubit"))
+
+
 def test_a_bad_gate_order_is_fatal():
     z_part, x_part = gadgets.shared_flag("shor")
     natural = parallel_gadget(x_part.paulis, [range(6), range(3, 9)], flagged=True)
