@@ -1,0 +1,30 @@
+"""Transpiler passes that map error-correction circuits onto a chip and keep their distance."""
+
+from transpiler_passes._certify import CertifyDistance
+from transpiler_passes._errors import CompileError, DistanceError
+from transpiler_passes._layout import FlagLayout
+from transpiler_passes._mid_circuit import UseMidCircuitInstructions
+from transpiler_passes._native import TranslateClifford
+from transpiler_passes._preset import flag_pass_manager
+from transpiler_passes._recognise import RecogniseMeasurements
+from transpiler_passes._resets import ApplyResetPolicy
+from transpiler_passes._routing import FlagBridgeRouting
+from transpiler_passes._schedule import InsertDecoupling, ScheduleLate
+from transpiler_passes._summary import Summary, summary
+
+__all__ = [
+    "ApplyResetPolicy",
+    "CertifyDistance",
+    "CompileError",
+    "DistanceError",
+    "FlagBridgeRouting",
+    "FlagLayout",
+    "InsertDecoupling",
+    "RecogniseMeasurements",
+    "ScheduleLate",
+    "Summary",
+    "TranslateClifford",
+    "UseMidCircuitInstructions",
+    "flag_pass_manager",
+    "summary",
+]

@@ -55,12 +55,30 @@ class Parities:
             )
         return parities
 
+    @classmethod
+    def derive(
+        cls, circuit: QuantumCircuit, code: Any = None, *, data_qubits: Sequence[int] | None = None
+    ) -> Parities:
+        """Find the parities of a Clifford circuit that ends by measuring its data.
+
+        Args:
+            circuit: The circuit, compiled or not.
+            code: The code on the data qubits, which tells observables from detectors.
+            data_qubits: Their indices in the circuit as written. Default: the first ones.
+        """
+        from qiskit_flags.faults._derive import derive_parities
+
+        return derive_parities(circuit, code, data_qubits=data_qubits)
+
     def attach(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """A copy of `circuit` that carries these parities."""
         _checks.instance("circuit", circuit, QuantumCircuit)
         self._check_fits(circuit.num_clbits)
         copy = circuit.copy()
         copy.metadata = with_section(circuit.metadata, **self._as_json())
+        if copy.metadata != circuit.metadata:
+            # A certificate holds for the parities that it was proved with.
+            copy.metadata[METADATA_KEY].pop("certificate", None)
         return copy
 
     def _as_json(self) -> dict[str, Any]:

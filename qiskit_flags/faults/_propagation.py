@@ -33,8 +33,9 @@ class SingleFault(NamedTuple):
 class FaultTable:
     """One row for each fault: the measurements it flips, and the X and Z parts it leaves.
 
-    `flips` is (faults, measurements); `x` and `z` are (faults, qubits); all are booleans. A reset
-    clears both parts, and a measurement clears the part that acts trivially on its outcome state.
+    `flips` is (faults, measurements); `x` and `z` are (faults, qubits); all are booleans. A Z on a
+    qubit that was just reset or measured acts trivially but is kept, so the parts are right only up
+    to the stabilizers of the state.
     """
 
     faults: list[SingleFault]

@@ -94,7 +94,14 @@ class NoLogicalErrorError(ValueError):
     """The circuit has no distance, as nothing can flip an observable unseen."""
 
 
-def verify(circuit: QuantumCircuit | stim.Circuit, *, max_steps: int = MAX_STEPS) -> Certificate:
+def verify(
+    circuit: QuantumCircuit | stim.Circuit,
+    *,
+    code: Any = None,
+    data_qubits: Sequence[int] | None = None,
+    kind: str | None = None,
+    max_steps: int = MAX_STEPS,
+) -> Certificate:
     """Prove the distance of a Clifford circuit: the fewest faults that flip only an observable.
 
     A fault is any Pauli after a gate or on an idle qubit, or a flipped measurement or reset. A
@@ -103,10 +110,19 @@ def verify(circuit: QuantumCircuit | stim.Circuit, *, max_steps: int = MAX_STEPS
 
     Args:
         circuit: A Qiskit circuit that carries `Parities`, or a stim circuit.
+        code: The code on the data qubits, for a Qiskit circuit that carries no observables.
+        data_qubits: Their indices in the circuit as written. Default: the first ones.
+        kind: With `code`, what the circuit is: an "experiment" that ends by measuring its data, a
+            syndrome "round", or a state "preparation". The last two are verified between ideal
+            boundaries. Default: recognised from the circuit.
         max_steps: The search stops after this many steps, and reports bounds.
     """
     _checks.instance("circuit", circuit, (QuantumCircuit, stim.Circuit))
     _checks.integer("max_steps", max_steps, 1, 2**62)
+    if code is not None or data_qubits is not None or kind is not None:
+        from qiskit_flags.faults._boundaries import verify_with_code
+
+        return verify_with_code(circuit, code, data_qubits, kind, max_steps)
     if isinstance(circuit, stim.Circuit):
         return _verify_stim(circuit, max_steps)
     return verify_steps(flatten(steps_of(circuit)), circuit.clbits, Parities.of(circuit), max_steps)
@@ -117,16 +133,20 @@ def verify_steps(
 ) -> Certificate:
     spare = 1 + max((qubit for step in steps for qubit in step.qubits), default=0)
     lower, locations = _search(_with_every_fault(steps, clbits, parities, spare), max_steps)
+    return Certificate(lower, len(locations), witness_of(locations, steps, spare))
+
+
+def witness_of(locations: Sequence[Any], steps: Sequence[Step], spare: int) -> tuple[Fault, ...]:
     witness = []
     for location in locations:
         step = steps[int(location.noise_tag.lstrip("<"))]
         before = location.noise_tag.startswith("<")
         witness.append(_fault(location, step.source, step.name, before, spare))
-    return Certificate(lower, len(witness), tuple(sorted(witness, key=lambda f: f.instruction)))
+    return tuple(sorted(witness, key=lambda fault: fault.instruction))
 
 
 def _with_every_fault(
-    steps: Sequence[Step], clbits: Sequence[Clbit], parities: Parities, spare: int
+    steps: Sequence[Step], clbits: Sequence[Clbit], parities: Parities | None, spare: int
 ) -> stim.Circuit:
     """Each fault is tagged with its step, after a "<" if it comes before that step."""
     writer = StimWriter(clbits)

@@ -1,0 +1,21 @@
+"""The compiler's refusals."""
+
+from qiskit.transpiler import TranspilerError
+
+from qiskit_flags.faults import Certificate
+
+
+class CompileError(TranspilerError, ValueError):
+    """The circuit cannot be compiled for the device as asked."""
+
+    def __str__(self) -> str:
+        # Qiskit's errors print their message as a repr, which hides its line breaks.
+        return str(self.message)
+
+
+class DistanceError(CompileError):
+    """The compiled circuit falls short of the demanded distance; `certificate` shows how."""
+
+    def __init__(self, message: str, certificate: Certificate | None = None) -> None:
+        super().__init__(message)
+        self.certificate = certificate

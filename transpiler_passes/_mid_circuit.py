@@ -1,0 +1,86 @@
+"""The device's own mid-circuit instructions, where they lower the error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from qiskit_flags.faults import DeviceNoise
+from qiskit_flags.faults._instructions import Step, steps_of
+from qiskit_flags.faults._noise import step_noise
+from qiskit_flags.faults._timing import properties
+from transpiler_passes._device import DEAD, is_timed, supports, target_of
+from transpiler_passes._steps import StepPass, rebuilt
+
+
+class UseMidCircuitInstructions(StepPass):
+    """Use `measure_2`, `reset_2` and `measure_reset` where the device has them and they help.
+
+    They are quicker but have errors of their own, and a round only gets shorter if all of its
+    measurements do. So the pass compares the quickest choice with the most accurate one and with
+    none, by the circuit's expected number of faults. A qubit's last measurement stays `measure`.
+    """
+
+    def __init__(self, backend: Any) -> None:
+        super().__init__()
+        self._target = target_of(backend)
+
+    def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
+        variants = ("measure_2", "reset_2", "measure_reset", "measure_reset_2")
+        if not is_timed(self._target) or not any(name in self._target for name in variants):
+            return None
+        steps, noise = steps_of(circuit), DeviceNoise(self._target)
+
+        def expected_faults(candidate: Sequence[Step]) -> float:
+            return sum(
+                each.flip + sum(sum(c.probabilities) for c in (*each.before, *each.after))
+                for each in step_noise(candidate, noise)
+            )
+
+        candidates = [
+            steps,
+            self._replaced(steps, lambda error, seconds: (seconds, error)),
+            self._replaced(steps, lambda error, seconds: (error, seconds)),
+        ]
+        return rebuilt(circuit, min(candidates, key=expected_faults))
+
+    def _replaced(self, steps: list[Step], rank: Callable[[float, float], Any]) -> list[Step]:
+        following: dict[int, int] = {}
+        replacements: dict[int, list[Step]] = {}
+        for index in reversed(range(len(steps))):
+            step = steps[index]
+            if step.name in ("barrier", "delay"):
+                continue
+            after = following.get(step.qubits[0]) if step.qubits else None
+            if step.name == "reset":
+                replacements[index] = self._best(step, [["reset"], ["reset_2"]], rank)
+            elif step.name == "measure" and after is not None:
+                ways = [["measure"], ["measure_2"]]
+                if steps[after].name == "reset":
+                    reset = replacements[after][0].name
+                    ways = [[*way, reset] for way in ways] + [
+                        ["measure_reset"],
+                        ["measure_reset_2"],
+                    ]
+                chosen = self._best(step, ways, rank)
+                replacements[index] = chosen[:1]
+                if steps[after].name == "reset":
+                    replacements[after] = chosen[1:]
+            following.update(dict.fromkeys(step.qubits, index))
+        return [new for index, step in enumerate(steps) for new in replacements.get(index, [step])]
+
+    def _best(
+        self, step: Step, ways: list[list[str]], rank: Callable[[float, float], Any]
+    ) -> list[Step]:
+        options = []
+        for names in ways:
+            if all(supports(self._target, name, step.qubits[0]) for name in names):
+                operations = map(self._target.operation_from_name, names)
+                way = [Step(op, step.qubits, step.clbits[: op.num_clbits]) for op in operations]
+                figures = [properties(each, self._target) for each in way]
+                error = sum(getattr(each, "error", None) or 0.0 for each in figures)
+                seconds = sum(getattr(each, "duration", None) or 0.0 for each in figures)
+                options.append(((error >= DEAD / 2, rank(error, seconds)), way))
+        return min(options, key=lambda option: option[0])[1]

@@ -1,0 +1,356 @@
+"""The pass that places a circuit on a chip and routes it with flag bridges."""
+
+from __future__ import annotations
+
+import os
+import random
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.transpiler import CouplingMap, Layout
+
+from qiskit_flags import _checks
+from qiskit_flags.faults import Certificate
+from qiskit_flags.faults._instructions import Step, flatten, steps_of
+from transpiler_passes._certify import DEMAND, certificate_or_reason, short_of
+from transpiler_passes._device import MAX_DEVICE_QUBITS, Device, target_of
+from transpiler_passes._emit import Emitter
+from transpiler_passes._errors import CompileError, DistanceError
+from transpiler_passes._layout import FlagLayout
+from transpiler_passes._program import Program
+from transpiler_passes._resets import POLICIES, apply_policy
+from transpiler_passes._search._known_rounds import flag_couplings
+from transpiler_passes._search._moves import Rules
+from transpiler_passes._search._planner import EFFORT, Planner
+from transpiler_passes._steps import (
+    StepPass,
+    barrier,
+    rebuilt,
+    record,
+    with_qubits,
+)
+from transpiler_passes._trees import Tree
+
+_REPAIRS = 150
+
+
+class _Attempt(NamedTuple):
+    circuit: QuantumCircuit
+    layout: FlagLayout
+    certificate: Certificate | None
+    emitter: Emitter
+
+    @property
+    def distance(self) -> float:
+        return self.certificate.distance if self.certificate else float("inf")
+
+
+class FlagBridgeRouting(StepPass):
+    """Place the circuit's qubits, and carry out its measurements and gates with flag bridges.
+
+    Each `PauliProductMeasurement` becomes a bridge tree. Other two-qubit gates stay as they are
+    where their qubits can be neighbours, and pass through a path of flags elsewhere. The result is
+    on all the device's qubits, in H, CX, CY and CZ beside the circuit's own one-qubit gates.
+    Arguments are those of `flag_pass_manager`.
+    """
+
+    def __init__(
+        self,
+        backend: Any,
+        *,
+        seed: int | None = 0,
+        optimization_level: int = 2,
+        min_distance: int | None = None,
+        reset: str = "auto",
+        layout: FlagLayout | str | os.PathLike[str] | None = None,
+        initial_layout: Mapping[int, int] | Sequence[int] | None = None,
+        exclude_qubits: Iterable[int] = (),
+    ) -> None:
+        super().__init__()
+        seed = _checks.seed(seed)
+        self._seed = random.SystemRandom().getrandbits(62) if seed is None else seed
+        self._level = _checks.integer("optimization_level", optimization_level, 0, len(EFFORT) - 1)
+        self._min_distance = (
+            None if min_distance is None else _checks.integer("min_distance", min_distance, 1)
+        )
+        self._reset = _checks.choice("reset", reset, ("auto", *POLICIES))
+        if layout is not None:
+            _checks.instance("layout", layout, (FlagLayout, str, os.PathLike))
+        self._saved = FlagLayout.load(layout) if isinstance(layout, str | os.PathLike) else layout
+        _checks.instance("exclude_qubits", exclude_qubits, Iterable)
+        self._excluded = list(exclude_qubits)
+        self._device = None if backend is None else Device(target_of(backend), self._excluded)
+        self._pins = _pins(initial_layout, self._device)
+        if self._saved is not None and self._pins:
+            raise CompileError("layout and initial_layout must not both be given")
+        if self._device is not None:
+            _check_policy(self._reset, self._device)
+        # A pass that runs again, on another basis or number of rounds, reuses its search.
+        self._found: dict[Any, FlagLayout] = {}
+
+    def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        steps = flatten(steps_of(circuit))
+        active = sorted({q for s in steps if s.name not in ("barrier", "delay") for q in s.qubits})
+        self._check_size(circuit)
+        program = Program(_on_qubits(circuit, steps, active))
+        demand = self._demand(program)
+        pins = {
+            index: self._pins[qubit] for index, qubit in enumerate(active) if qubit in self._pins
+        }
+        device = self._device or self._all_to_all(program, circuit.num_qubits, demand)
+        if self._device is None and self._saved is None:
+            pins = {index: qubit for index, qubit in enumerate(active)} | pins
+        if len(active) + bool(program.patterns) > len(device.live):
+            raise CompileError(
+                f"the device is too small or too broken for this circuit, which has {len(active)} "
+                f"qubits{' and needs ancillas too' * bool(program.patterns)}: {device.describe()}"
+            )
+        attempt = self._best(program, device, demand, pins)
+        self.property_set[DEMAND] = demand
+        result = attempt.circuit
+        if self._device is None:
+            used = max((result.find_bit(q).index for i in result.data for q in i.qubits), default=0)
+            register = QuantumRegister(max(used + 1, circuit.num_qubits), "q")
+            result = rebuilt(with_qubits(result, register), steps_of(result))
+        record(result, layout=attempt.layout._as_json())
+        self._set_layout(
+            circuit, dict(zip(active, attempt.layout.data_qubits, strict=True)), result
+        )
+        return result
+
+    def _check_size(self, circuit: QuantumCircuit) -> None:
+        if self._device is not None and circuit.num_qubits > self._device.size:
+            raise CompileError(
+                f"the device is too small for this circuit, which has {circuit.num_qubits} qubits: "
+                f"{self._device.describe()}"
+            )
+        for qubit in self._pins:
+            _checks.integer("a circuit qubit in initial_layout", qubit, 0, circuit.num_qubits - 1)
+
+    def _demand(self, program: Program) -> int | None:
+        """The distance to keep: the circuit's own, with its Pauli measurements at their best."""
+        found = certificate_or_reason(program.circuit, program.steps)
+        if isinstance(found, str):
+            return None
+        if self._min_distance is not None and self._min_distance > found.upper_bound:
+            raise DistanceError(
+                f"min_distance must be at most the distance of the circuit as written, "
+                f"{found.upper_bound}, got {self._min_distance}",
+                found,
+            )
+        return self._min_distance or found.distance
+
+    def _all_to_all(self, program: Program, size: int, demand: int | None) -> Device:
+        def ancillas(weight: int) -> int:
+            return 2 + len({n for n in flag_couplings(weight, demand or 5) if n.isalpha()})
+
+        size += max(
+            (sum(ancillas(len(o)) for o in p.operators) for p in program.patterns), default=0
+        )
+        saved = (*self._saved.data_qubits, *self._saved.ancillas) if self._saved else ()
+        size = max([size, 2, *(site + 1 for site in (*saved, *self._pins.values()))])
+        _checks.integer("the number of qubits with their ancillas", size, 1, MAX_DEVICE_QUBITS)
+        return Device(target_of(CouplingMap.from_full(size)), self._excluded)
+
+    def _best(
+        self, program: Program, device: Device, demand: int | None, pins: dict[int, int]
+    ) -> _Attempt:
+        resets = self._resets(program, device)
+        planner = Planner(
+            program,
+            device,
+            demand=demand,
+            assumed=self._min_distance,
+            resets=resets,
+            pins=pins,
+            level=self._level,
+            seed=self._seed,
+        )
+        if self._saved is not None:
+            _check_fit(self._saved, program, device, resets)
+        key = planner.key()
+        best = None
+        for layout in planner.layouts(self._saved or self._found.get(key)):
+            attempt = self._attempt(program, layout, device, demand)
+            if attempt.distance < (demand or 0) and planner.sound and self._saved is None:
+                attempt = self._repaired(attempt, planner, program, device, demand or 0)
+            best = max(best or attempt, attempt, key=lambda each: each.distance)
+            if attempt.distance >= (demand or 0):
+                break
+        assert best is not None
+        if best.certificate is not None and best.distance < (demand or 0):
+            raise short_of(best.certificate, demand or 0)
+        if demand is None and not planner.sound:
+            raise DistanceError(
+                "no layout was found that keeps the distance of the measured code: raise "
+                "optimization_level, lower the demand with min_distance=, or attach Parities, "
+                "which allow more layouts and show the faults"
+            )
+        if key is not None:
+            self._found[key] = best.layout
+        return best
+
+    def _resets(self, program: Program, device: Device) -> tuple[bool, ...]:
+        """Whether plans may reset their ancillas."""
+        if not program.frames:
+            return (self._reset == "conditional-x" or (device.can_reset and self._reset != "none"),)
+        if self._reset == "auto":
+            return (False, True) if device.can_reset else (False,)
+        return (self._reset == "reset",)
+
+    def _attempt(
+        self, program: Program, layout: FlagLayout, device: Device, demand: int | None
+    ) -> _Attempt:
+        """The cheapest way to write the layout that keeps the distance, or else the best."""
+        resets = self._resets(program, device)
+        planned = [plan.reset for plan in layout._plans.values()]
+        if self._reset != "auto":
+            policies = [self._reset]
+        elif len(resets) == 1 or any(planned):
+            policies = ["reset" if resets[-1] else "none"]
+        else:
+            policies = ["none", "reset"]
+        attempts = []
+        # Without a certificate to check it by, only the safe way of bridging will do.
+        for share in (True, False) if program.pairs and demand else (False,):
+            emitter = Emitter(
+                program, layout, device, resets=program.frames or resets[0], share=share
+            )
+            template = with_qubits(program.circuit, QuantumRegister(device.size, "q"))
+            written = rebuilt(template, emitter.steps, len(emitter.flags))
+            record(written, emitter.parities())
+            for policy in policies:
+                circuit = apply_policy(written, policy)
+                found = certificate_or_reason(circuit) if demand else ""
+                attempt = _Attempt(
+                    circuit, layout, None if isinstance(found, str) else found, emitter
+                )
+                if attempt.distance >= (demand or 0):
+                    return attempt
+                attempts.append(attempt)
+        return max(attempts, key=lambda each: each.distance)
+
+    def _repaired(
+        self, attempt: _Attempt, planner: Planner, program: Program, device: Device, demand: int
+    ) -> _Attempt:
+        """Change a tree that the witness passes through, again and again, never losing distance."""
+        choose = random.Random(self._seed)
+        for _ in range(_REPAIRS):
+            if attempt.certificate is None or attempt.distance >= demand:
+                break
+            gates = [step for step in attempt.emitter.steps if step.source >= 0]
+            struck = {qubit for fault in attempt.certificate.witness for qubit in fault.qubits}
+            ancillas = struck.difference(attempt.layout.data_qubits) or struck
+            owners = [attempt.emitter.owners[s.source] for s in gates if ancillas & set(s.qubits)]
+            if not owners:
+                break
+            layout = planner.changed(attempt.layout, *choose.choice(owners))
+            if layout is not None:
+                changed = self._attempt(program, layout, device, demand)
+                attempt = max(changed, attempt, key=lambda each: each.distance)
+        return attempt
+
+    def _set_layout(
+        self, circuit: QuantumCircuit, sites: dict[int, int], result: QuantumCircuit
+    ) -> None:
+        """Qiskit wants a site for every input qubit, and a virtual qubit for every site."""
+        busy = {result.find_bit(qubit).index for item in result.data for qubit in item.qubits}
+        for qubit, site in self._pins.items():
+            if qubit not in sites and site not in sites.values():
+                sites[qubit] = site
+        rest = sorted(
+            set(range(result.num_qubits)) - set(sites.values()), key=lambda q: (q in busy, q)
+        )
+        taken = {register.name for register in circuit.qregs}
+        name = next(n for i in range(len(taken) + 1) if (n := f"ancilla{i or ''}") not in taken)
+        ancillas = QuantumRegister(result.num_qubits - circuit.num_qubits, name)
+        virtual, free = [*circuit.qubits, *ancillas], iter(rest)
+        layout = Layout(
+            {bit: sites[i] if i in sites else next(free) for i, bit in enumerate(virtual)}
+        )
+        for register in (*circuit.qregs, *([ancillas] if len(ancillas) else [])):
+            layout.add_register(register)
+        self.property_set["layout"] = layout
+        self.property_set["original_qubit_indices"] = {bit: i for i, bit in enumerate(virtual)}
+        self.property_set["final_layout"] = None
+
+
+def _on_qubits(circuit: QuantumCircuit, steps: list[Step], kept: list[int]) -> QuantumCircuit:
+    """The circuit without the qubits that only wait."""
+    index = {qubit: position for position, qubit in enumerate(kept)}
+    renumbered = []
+    for step in steps:
+        qubits = tuple(index[qubit] for qubit in step.qubits if qubit in index)
+        if qubits or not step.qubits:
+            renumbered.append(
+                barrier(qubits) if step.name == "barrier" else step._replace(qubits=qubits)
+            )
+    return rebuilt(with_qubits(circuit, QuantumRegister(len(kept), "q")), renumbered)
+
+
+def _pins(initial_layout: Any, device: Device | None) -> dict[int, int]:
+    if initial_layout is None:
+        return {}
+    _checks.instance("initial_layout", initial_layout, (Mapping, Sequence))
+    items = (
+        initial_layout.items() if isinstance(initial_layout, Mapping) else enumerate(initial_layout)
+    )
+    last = device.size - 1 if device else None
+    pins = {
+        _checks.integer("a circuit qubit in initial_layout", qubit, 0): _checks.integer(
+            "a device qubit in initial_layout", site, 0, last
+        )
+        for qubit, site in items
+        if site is not None
+    }
+    for qubit, site in pins.items():
+        if list(pins.values()).count(site) > 1:
+            raise CompileError(f"initial_layout must name each device qubit once, got {site} twice")
+        if device is not None and site not in device.live:
+            raise CompileError(
+                f"initial_layout must name working qubits, but puts qubit {qubit} on {site}, which "
+                f"is {'excluded' if site in device.excluded else 'dead'}"
+            )
+    return pins
+
+
+def _check_policy(policy: str, device: Device) -> None:
+    if policy == "reset" and not device.can_reset:
+        raise CompileError("reset must be 'auto' or 'none' on a device with no reset, got 'reset'")
+    if policy == "conditional-x" and "if_else" not in device.target:
+        raise CompileError("reset must not be 'conditional-x' on a device with no if_else")
+
+
+def _check_fit(
+    layout: FlagLayout, program: Program, device: Device, resets: tuple[bool, ...]
+) -> None:
+    """Refuse a saved layout that is for another code, or for couplers that do not work today."""
+    plans = {
+        p: layout._plans[p.operators] for p in program.patterns if p.operators in layout._plans
+    }
+    if len(layout.data_qubits) != program.circuit.num_qubits or (layout._plans and not plans):
+        raise CompileError(
+            f"layout must come from a circuit with the same qubits and measured operators, but it "
+            f"is for other operators on {len(layout.data_qubits)} qubits, and this circuit uses "
+            f"{program.circuit.num_qubits}"
+        )
+    for qubit in (*layout.data_qubits, *layout.ancillas):
+        if qubit not in device.live:
+            raise CompileError(
+                f"layout uses qubit {qubit}, which is missing, dead or excluded here"
+            )
+    for pattern, plan in plans.items():
+        for _, a, axis, b, *_ in plan.rows().tolist():
+            if axis and b not in device.neighbours[a]:
+                raise CompileError(f"layout uses coupler {a}-{b}, which is missing or dead here")
+        trees = [[gadget for gadget in layer if isinstance(gadget, Tree)] for layer in plan.layers]
+        multiplied = plan.operators != pattern.operators
+        if not Rules(pattern.before, program.frames, resets).allow(trees) or (
+            multiplied and not program.frames
+        ):
+            raise CompileError(
+                "layout must come from a circuit like this one, but it changes what clbits mean, "
+                "which needs a Clifford circuit with Parities, or it reorders measurements that "
+                "do not commute"
+            )

@@ -1,0 +1,123 @@
+"""Explicit timing: delays for the waits of an as-late-as-possible schedule, and decoupling."""
+
+from __future__ import annotations
+
+import statistics
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ControlFlowOp, Delay
+from qiskit.circuit.library import XGate
+from qiskit.transpiler import Target
+
+from qiskit_flags.faults._instructions import Step, measures, resets, steps_of
+from qiskit_flags.faults._timing import seconds
+from transpiler_passes._device import is_timed, supports, target_of
+from transpiler_passes._steps import StepPass, rebuilt
+
+
+class _TimingPass(StepPass):
+    def __init__(self, backend: Any) -> None:
+        super().__init__()
+        self._target: Target = target_of(backend)
+
+    def _applies(self) -> bool:
+        return bool(self._target.dt) and is_timed(self._target) and "delay" in self._target
+
+    def _ticks(self, step: Step) -> int:
+        return round(seconds(step, self._target) / self._target.dt)
+
+
+class ScheduleLate(_TimingPass):
+    """Schedule as late as possible, on the device's alignment, and write each wait as a delay.
+
+    Only waits between two operations of a qubit get one, so qubits that the circuit leaves alone
+    stay empty. A wait that spans control flow gets none, as its length is not known.
+    """
+
+    def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
+        if not self._applies():
+            return None
+        limits = self._target.timing_constraints()
+        # Times count back from the end. `next_start` has each wire's next instruction.
+        next_start: dict[int, int] = {}
+        later_use: dict[int, int] = {}
+        branches = 0
+        backwards: list[Step] = []
+        steps = steps_of(circuit)
+        first_use = {q: s.source for s in reversed(steps) if s.name != "barrier" for q in s.qubits}
+        for step in reversed(steps):
+            wires = (*step.qubits, *(~clbit for clbit in step.clbits))
+            length = self._ticks(step)
+            reads = measures(step.name) or resets(step.name)
+            grid = limits.acquire_alignment if reads else limits.pulse_alignment
+            start = (
+                -(-(max((next_start.get(w, 0) for w in wires), default=0) + length) // grid) * grid
+            )
+            branches += isinstance(step.operation, ControlFlowOp)
+            if step.name == "delay":
+                step = step._replace(operation=Delay(length, "dt"))
+            for qubit in step.qubits:
+                wait = start - length - next_start.get(qubit, 0)
+                between = later_use.get(qubit) == branches and first_use[qubit] <= step.source
+                if wait > 0 and between and supports(self._target, "delay", qubit):
+                    backwards.append(Step(Delay(wait, "dt"), (qubit,)))
+                if step.name != "barrier":
+                    later_use[qubit] = branches
+            next_start.update(dict.fromkeys(wires, start))
+            backwards.append(step)
+        return rebuilt(circuit, reversed(backwards))
+
+
+class InsertDecoupling(_TimingPass):
+    """Put an X-X echo in each delay of a scheduled circuit that is long enough to hold a readout.
+
+    That means at least half a measurement. Qubits that have just been measured or reset, or are
+    about to be, have no phase to lose and get none.
+    """
+
+    def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
+        if not self._applies() or "x" not in self._target:
+            return None
+        known = self._target["measure"].values()
+        readout = statistics.median(each.duration for each in known if getattr(each, "duration", 0))
+        steps = steps_of(circuit)
+        coherent = self._coherent_delays(steps)
+        result = []
+        for step in steps:
+            long = step.source in coherent and seconds(step, self._target) >= readout / 2
+            result += self._echo(step) if long else [step]
+        return rebuilt(circuit, result)
+
+    @staticmethod
+    def _coherent_delays(steps: list[Step]) -> set[int]:
+        """The delays with a gate on either side."""
+        found: set[int] = set()
+        waiting: dict[int, list[int]] = {}
+        for step in steps:
+            for qubit in step.qubits if step.name not in ("barrier", "rz") else ():
+                if step.name == "delay":
+                    waiting.get(qubit, []).append(step.source)
+                elif measures(step.name) or resets(step.name):
+                    waiting.pop(qubit, None)
+                else:
+                    found.update(waiting.get(qubit, ()))
+                    waiting[qubit] = []
+        return found
+
+    def _echo(self, delay: Step) -> list[Step]:
+        pulse = Step(XGate(), delay.qubits)
+        if not supports(self._target, "x", delay.qubits[0]):
+            return [delay]
+        grid = self._target.timing_constraints().pulse_alignment
+        free = self._ticks(delay) - 2 * self._ticks(pulse)
+        quarter = free // (4 * grid) * grid
+        if quarter <= 0:
+            return [delay]
+        # The middle wait is half of the whole, to the nearest point of the grid, so drift cancels.
+        middle = round(free / (2 * grid)) * grid
+        first, second, third = (
+            Step(Delay(length, "dt"), delay.qubits)
+            for length in (quarter, middle, free - quarter - middle)
+        )
+        return [first, pulse, second, pulse, third]

@@ -1,0 +1,1 @@
+"""The search for a layout: placement, then trees, against an estimate of logical error."""

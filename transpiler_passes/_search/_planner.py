@@ -1,0 +1,266 @@
+"""The search as a whole: many placements, then a knockout among their plans."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qiskit_flags import _gf2
+from qiskit_flags._progress import progress
+from transpiler_passes._device import Device
+from transpiler_passes._errors import CompileError
+from transpiler_passes._layout import FlagLayout
+from transpiler_passes._program import Pattern, Program
+from transpiler_passes._search._estimate import symplectic
+from transpiler_passes._search._known_rounds import grid_rounds, textbook_round
+from transpiler_passes._search._moves import Mover, Rules
+from transpiler_passes._search._objective import Objective, Scored
+from transpiler_passes._search._placement import Costs, Placement, Placer
+from transpiler_passes._trees import Operator, RoundPlan
+
+T = TypeVar("T")
+
+# Each optimization level's share of the default effort.
+EFFORT = (0.03, 0.2, 1.0, 4.0)
+MAX_PATTERNS = 64
+MAX_OPERATORS = 400
+# Effort is counted in operations, about 1e9 a second, never by the clock.
+_WORK_FOR_STEANE = 9e9
+_MOST_WORK = 1.1e11
+_PLACEMENT_SHARE = 0.3
+
+
+class Planner:
+    """Finds layouts for one program on one device.
+
+    `demand` is the distance that the certificate must show. Where there can be none, the search
+    keeps the distance of the measured code, or `assumed` if that is given.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        device: Device,
+        *,
+        demand: int | None,
+        assumed: int | None,
+        resets: tuple[bool, ...],
+        pins: Mapping[int, int],
+        level: int,
+        seed: int,
+    ) -> None:
+        widest = max((len(pattern.operators) for pattern in program.patterns), default=0)
+        if len(program.patterns) > MAX_PATTERNS or widest > MAX_OPERATORS:
+            raise CompileError(
+                f"circuit must have at most {MAX_PATTERNS} different rounds of at most "
+                f"{MAX_OPERATORS} measurements, got {len(program.patterns)} of up to {widest}"
+            )
+        self._program, self._device, self._demand = program, device, demand
+        self._resets, self._pins, self._effort = resets, pins, EFFORT[level]
+        self._random = np.random.default_rng(seed)
+        self._size = program.circuit.num_qubits
+        self._costs = Costs(device)
+        self._objectives: dict[Pattern, Objective] = {}
+        self._assumed = assumed
+        self.sound = True
+
+    def key(self) -> Hashable | None:
+        """Equal for programs whose search is the same; None where it depends on more than this."""
+        if len(self._program.patterns) != 1 or self._program.pairs:
+            return None
+        ((pattern, turns),) = self._program.patterns.items()
+        if not self._objective(pattern).by_code:
+            return None
+        settings = (self._size, self._demand, self._resets, self._program.frames)
+        return pattern, min(turns, 3), settings, tuple(self._pins.items())
+
+    def layouts(self, saved: FlagLayout | None = None) -> Iterator[FlagLayout]:
+        """Layouts, the best first. `sound` tells whether the estimate trusts the last one."""
+        patterns = [pattern for pattern, _ in self._program.patterns.most_common()]
+        if saved is not None:
+            yield self._completed(saved, patterns)
+        elif not patterns:
+            for placement in self._placements(None)[:3]:
+                yield FlagLayout(placement.sites, {})
+        else:
+            for scored in self._knockout(patterns[0], self._first_plans(patterns[0]))[:3]:
+                self.sound = scored.sound
+                plans = {patterns[0].operators: scored.plan}
+                yield self._completed(FlagLayout(scored.plan.sites, plans), patterns)
+
+    def changed(self, layout: FlagLayout, pattern: Pattern, operator: int) -> FlagLayout | None:
+        """The layout with one tree changed, in a way that the estimate does not object to."""
+        plan, objective = layout._plans[pattern.operators], self._objective(pattern)
+        mover = self._mover(pattern, fixed=True)
+        start, _ = objective.score(plan)
+        assert start is not None
+        for _ in range(30):
+            new = mover.change(plan, [index == operator for index in range(len(plan.operators))])
+            if new is not None and objective.score(new, start.score + 0.05)[0] is not None:
+                return FlagLayout(layout.data_qubits, {**layout._plans, pattern.operators: new})
+        return None
+
+    def _completed(self, layout: FlagLayout, patterns: Sequence[Pattern]) -> FlagLayout:
+        """Plan the rounds that the layout lacks, around its data qubits."""
+        plans = {}
+        for pattern in patterns:
+            if pattern.operators in layout._plans:
+                plans[pattern.operators] = layout._plans[pattern.operators]
+                continue
+            placement = Placement(
+                0.0, layout.data_qubits, pattern.operators, _as_written(pattern), {}
+            )
+            starts = self._plans_on(pattern, [placement] * 4)
+            best = self._knockout(pattern, starts, fixed=True, share=0.5 / len(patterns))[0]
+            self.sound &= best.sound
+            plans[pattern.operators] = best.plan
+        return FlagLayout(layout.data_qubits, plans)
+
+    def _work(self, pattern: Pattern | None) -> float:
+        """The default budget."""
+        weight = sum(map(len, pattern.operators)) if pattern else 2 * len(self._program.pairs)
+        return min(_WORK_FOR_STEANE * (max(weight, 6) / 24) ** 2, _MOST_WORK)
+
+    def _seed(self) -> int:
+        return int(self._random.integers(2**62))
+
+    def _objective(self, pattern: Pattern) -> Objective:
+        if pattern not in self._objectives:
+            objective = Objective(self._program, pattern, self._device, self._demand)
+            if self._demand is None and self._assumed is not None:
+                objective.distance = min(objective.distance, self._assumed)
+            self._objectives[pattern] = objective
+        return self._objectives[pattern]
+
+    def _mover(self, pattern: Pattern, fixed: bool = False) -> Mover:
+        # Moving data could cut off what other rounds and gates need.
+        alone = len(self._program.patterns) == 1 and not self._program.pairs
+        free = [q for q in range(self._size) if q not in self._pins] if alone and not fixed else []
+        rules = Rules(pattern.before, self._program.frames, self._resets, tuple(free))
+        return Mover(self._device, self._costs, rules, self._seed())
+
+    def _placements(self, pattern: Pattern | None) -> list[Placement]:
+        """Embeddings that need no bridge, if any, and the results of annealing."""
+        main = pattern.operators if pattern else ()
+        turns = self._program.patterns[pattern] if pattern else 1
+        others: Counter[Operator] = Counter()
+        for each, count in self._program.patterns.items():
+            if each != pattern:
+                others.update(dict.fromkeys(each.operators, count))
+        placer = Placer(
+            self._device,
+            self._size,
+            main,
+            {operator: count / turns for operator, count in others.items()},
+            {pair: count / turns for pair, count in self._program.pairs.items()},
+            self._pins,
+            recombine=pattern is not None and self._may_recombine(pattern),
+        )
+        exact = [placer.anneal(self._seed(), 0, sites) for sites in placer.embeddings(6)]
+        if exact and pattern is None:
+            return [placement for placement in exact if placement]
+        work = _PLACEMENT_SHARE * self._work(pattern) * max(self._effort, 0.1)
+        steps = placer.steps_for_a_run()
+        runs = min(max(int(work / placer.work_of_a_step() / steps), 2), 1000)
+        found = [placement for placement in exact if placement]
+        # A crowded chip can take several tries.
+        for _ in range(4):
+            tasks = [(self._seed(), steps) for _ in range(runs)]
+            found += filter(None, _in_threads(placer.anneal, tasks, "Placing"))
+            if found:
+                return sorted(found, key=lambda placement: placement.cost)
+            runs = max(runs, 8)
+        raise CompileError(
+            f"the device is too small or too broken for this circuit: no placement of its "
+            f"{self._size} qubits{' with these pins' * bool(self._pins)} leaves a path of free "
+            f"ancillas to each measurement and gate; {self._device.describe()}"
+        )
+
+    def _may_recombine(self, pattern: Pattern) -> bool:
+        independent = _gf2.rank(symplectic(pattern.operators, self._size)) == len(pattern.operators)
+        alone = len(self._program.patterns) == 1
+        return self._program.frames and alone and independent and not pattern.before
+
+    def _first_plans(self, pattern: Pattern) -> list[RoundPlan]:
+        empty = RoundPlan((), pattern.operators, _as_written(pattern), reset=self._resets[0])
+        if self._device.fully_connected:
+            distance = self._demand or self._objective(pattern).distance
+            plan = textbook_round(empty, pattern, self._device, self._size, self._pins, distance)
+            if plan is not None:
+                return [replace(plan, reset=reset) for reset in self._resets]
+        plans = self._plans_on(pattern, self._placements(pattern))
+        if self._program.frames and len(self._program.patterns) == 1 and not self._program.pairs:
+            plans += grid_rounds(empty, self._device, self._size, self._pins)
+        return plans
+
+    def _plans_on(self, pattern: Pattern, placements: Sequence[Placement]) -> list[RoundPlan]:
+        mover = self._mover(pattern)
+        plans = [
+            mover.first_plan(
+                RoundPlan(each.sites, each.operators, each.factors, reset=self._resets[0]),
+                each.links,
+                by_type,
+            )
+            for each in placements
+            for by_type in (False, True)
+        ]
+        if not any(plans):
+            raise CompileError(
+                "the data qubits leave no path of free ancillas to one of the measurements: "
+                f"they are on {', '.join(map(str, placements[0].sites))}"
+            )
+        return [plan for plan in plans if plan]
+
+    def _knockout(
+        self, pattern: Pattern, plans: Sequence[RoundPlan], fixed: bool = False, share: float = 1.0
+    ) -> list[Scored]:
+        """Anneal the plans, keep the better half, and repeat; each stage gets the same work."""
+        objective = self._objective(pattern)
+        default = self._work(pattern) * (1 - _PLACEMENT_SHARE)
+        budget = default * share * self._effort
+        first = _in_threads(objective.score, [(plan,) for plan in plans], "Scoring")
+        # A plan's first score overstates it by what its lost distance will cost to mend.
+        field = sorted((scored for scored, _ in first if scored), key=lambda each: each.score)
+        moves = budget / np.median([work for _, work in first])
+        stages = int(np.clip(np.log2(moves / (60 * len(pattern.operators))), 1, 5))
+
+        def stage(entrants: list[Scored], work: float, heat: float) -> list[Scored]:
+            tasks = [
+                (each, self._mover(pattern, fixed), work / len(entrants), heat) for each in entrants
+            ]
+            return sorted(_in_threads(objective.anneal, tasks, "Routing"), key=lambda s: s.score)
+
+        for left in range(stages, 0, -1):
+            kept = field[: 2**left]
+            soundest = min(field, key=lambda each: each.rank)
+            if soundest.sound and not any(each.sound for each in kept):
+                kept[-1] = soundest
+            field = stage(kept, budget / stages, 1.0)
+        # Distance is not a matter of effort: go on, hotter, until it is reached or hope is gone.
+        for _ in range(6):
+            if any(each.sound for each in field):
+                break
+            field = stage(field, default * share / 6, 3.0)
+        return sorted(field, key=lambda s: (not s.sound, objective.final_error(s.plan)))
+
+
+def _as_written(pattern: Pattern) -> tuple[tuple[int, ...], ...]:
+    return tuple((index,) for index in range(len(pattern.operators)))
+
+
+def _in_threads(
+    task: Callable[..., T], arguments: Sequence[tuple[Any, ...]], label: str
+) -> list[T]:
+    """Each task has its own seed, so the number of cores changes nothing but the time."""
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+    try:
+        results = pool.map(lambda each: task(*each), arguments)
+        return list(progress(results, label=label, total=len(arguments)))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,82 @@
+"""The figures of a compiled circuit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+
+from qiskit_flags.faults import Certificate, Fault
+from qiskit_flags.faults._instructions import measures, resets, steps_of
+from qiskit_flags.faults._parities import section
+from transpiler_passes._layout import FlagLayout
+from transpiler_passes._steps import all_steps
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What `flag_pass_manager` made of a circuit.
+
+    Attributes:
+        data_qubits: The physical qubit of each input qubit that the circuit keeps.
+        ancillas: The other physical qubits in use.
+        two_qubit_gates: Their number in the whole circuit; likewise `measurements` and `resets`.
+        duration: In seconds, or None on a device without timing.
+        certificate: The proved distance, or None.
+        why_uncertified: Why there is no certificate, or None.
+    """
+
+    data_qubits: tuple[int, ...]
+    ancillas: tuple[int, ...]
+    two_qubit_gates: int
+    measurements: int
+    resets: int
+    duration: float | None
+    certificate: Certificate | None
+    why_uncertified: str | None
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of physical qubits in use."""
+        return len(self.data_qubits) + len(self.ancillas)
+
+    def __str__(self) -> str:
+        found = self.certificate
+        if found is None:
+            distance = f"not certified: {self.why_uncertified}"
+        elif found.exact:
+            distance = f"{found.distance} (exact)"
+        else:
+            distance = f"between {found.lower_bound} and {found.upper_bound} (bounds)"
+        rows = {
+            "data qubits": " ".join(map(str, self.data_qubits)),
+            "ancillas": " ".join(map(str, self.ancillas)) or "none",
+            "qubits": self.num_qubits,
+            "two-qubit gates": self.two_qubit_gates,
+            "measurements": f"{self.measurements}, with {self.resets} resets",
+            "duration": "unknown" if self.duration is None else f"{self.duration * 1e6:.1f} us",
+            "distance": distance,
+        }
+        return "\n".join(f"{name:<17}{value}" for name, value in rows.items())
+
+
+def summary(circuit: QuantumCircuit) -> Summary:
+    """The layout, counts, duration and certificate of a circuit from `flag_pass_manager`."""
+    data = FlagLayout.of(circuit).data_qubits
+    stored = section(circuit.metadata)
+    steps = [s for s in all_steps(steps_of(circuit)) if s.name not in ("barrier", "delay")]
+    found = stored.get("certificate") or {"reason": "its parities changed after it was compiled"}
+    certificate = None
+    if "reason" not in found:
+        witness = [Fault(**{**each, "qubits": tuple(each["qubits"])}) for each in found["witness"]]
+        certificate = Certificate(found["lower_bound"], found["upper_bound"], tuple(witness))
+    return Summary(
+        data_qubits=data,
+        ancillas=tuple(sorted({qubit for step in steps for qubit in step.qubits} - set(data))),
+        two_qubit_gates=sum(len(step.qubits) == 2 for step in steps),
+        measurements=sum(measures(step.name) for step in steps),
+        resets=sum(resets(step.name) for step in steps),
+        duration=stored.get("duration"),
+        certificate=certificate,
+        why_uncertified=found.get("reason"),
+    )

@@ -1,0 +1,215 @@
+"""Bridge trees, and the plan of a round that is made of them.
+
+A tree of ancillas in |0> measures one Pauli operator. Its root, read in the X basis, is copied out
+along the tree; each node applies a controlled Pauli to the data qubits next to it; the copies are
+undone. The root then holds the result, and every other node is a flag.
+
+Every gate is written symmetrically as (qubit, axis, qubit, axis): a CX is (control, Z, target, X).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numba
+import numpy as np
+
+# Axes are numbered so that XOR multiplies them.
+X, Z, Y = 1, 2, 3
+LETTERS = "IXZY"
+
+# The columns of a row, and its kinds. RESULT says that qubit A will hold the result of OPERATOR.
+KIND, A, AXIS_A, B, AXIS_B, OPERATOR, MERGE = range(7)
+OPEN, TOUCH, GATE, RESULT, MEASURE = range(5)
+
+# A Pauli operator, as sorted (qubit, axis) pairs.
+Operator = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """One operator's tree, on physical qubits.
+
+    Attributes:
+        operator: The operator's index in its round.
+        root: The ancilla that gets the result.
+        orders: For each node, the qubits it couples to, in time order: each data qubit once, and
+            each child twice, to open and to close it.
+        axes: The operator's axis on each data qubit.
+        merge: Whether this tree's first gate may cancel the same gate of an earlier tree.
+    """
+
+    operator: int
+    root: int
+    orders: Mapping[int, tuple[int, ...]]
+    axes: Mapping[int, int]
+    merge: bool = True
+
+    @property
+    def nodes(self) -> Mapping[int, tuple[int, ...]]:
+        return self.orders
+
+    @property
+    def results(self) -> Mapping[int, int]:
+        return {self.operator: self.root}
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        flat = [RESULT, self.root, 0, 0, 0, self.operator, 0]
+
+        def visit(node: int, axis: int) -> None:
+            opened = []
+            for other in self.orders[node]:
+                if other in self.axes:
+                    flat.extend((TOUCH, node, axis, other, self.axes[other], self.operator, 0))
+                elif other in opened:
+                    flat.extend((GATE, node, axis, other, X, self.operator, 0))
+                else:
+                    opened.append(other)
+                    flat.extend((OPEN, node, axis, other, X, self.operator, self.merge))
+                    visit(other, Z)
+
+        visit(self.root, X)
+        return np.array(flat, dtype=np.int64).reshape(-1, 7)
+
+    def links(self) -> dict[int, set[int]]:
+        """The neighbours of each node, data qubits included."""
+        links = {node: set(order) for node, order in self.orders.items()}
+        for node, order in self.orders.items():
+            for other in order:
+                if other in links:
+                    links[other].add(node)
+        return links
+
+    def below(self, node: int) -> Iterator[int]:
+        """The data qubits that a node reaches through itself and its descendants."""
+        for other in dict.fromkeys(self.orders[node]):
+            if other in self.axes:
+                yield other
+            else:
+                yield from self.below(other)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A fixed circuit that measures several operators at once; it has a layer to itself."""
+
+    gates: tuple[tuple[int, int, int, int], ...]
+    results: Mapping[int, int]
+    data: frozenset[int]
+
+    @property
+    def nodes(self) -> set[int]:
+        return {qubit for gate in self.gates for qubit in gate[::2]} - self.data
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        first = next(iter(self.results))
+        rows = [(RESULT, qubit, 0, 0, 0, operator, 0) for operator, qubit in self.results.items()]
+        return np.array(rows + [(GATE, *gate, first, 0) for gate in self.gates], dtype=np.int64)
+
+
+Layer = tuple[Tree, ...] | tuple[Network]
+_END_OF_LAYER = np.array([[MEASURE, 0, 0, 0, 0, 0, 0]], dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class RoundPlan:
+    """How one round is measured. After each layer, every ancilla that it used is measured once.
+
+    Attributes:
+        sites: The physical qubit of each logical qubit.
+        operators: What is measured, on logical qubits.
+        factors: For each of these, which of the round's written operators it is the product of.
+        layers: The trees in time order.
+        reset: Whether ancillas are reset after they are measured.
+    """
+
+    sites: tuple[int, ...]
+    operators: tuple[Operator, ...]
+    factors: tuple[tuple[int, ...], ...]
+    layers: tuple[Layer, ...] = ()
+    reset: bool = False
+
+    @classmethod
+    def multiplying(
+        cls, sites: Sequence[int], written: Sequence[Operator], factors: Sequence[tuple[int, ...]]
+    ) -> RoundPlan:
+        """A plan, with no layers yet, that measures these products of the written operators."""
+        operators = tuple(product(written[index] for index in each) for each in factors)
+        return cls(tuple(sites), operators, tuple(factors))
+
+    def rows(self) -> np.ndarray:
+        parts = []
+        for layer in self.layers:
+            parts += [gadget.rows for gadget in layer]
+            parts.append(_END_OF_LAYER)
+        return np.concatenate(parts)
+
+    def gadgets(self) -> list[Tree | Network]:
+        return [gadget for layer in self.layers for gadget in layer]
+
+    def ancillas(self) -> set[int]:
+        return {node for gadget in self.gadgets() for node in gadget.nodes}
+
+    def axes(self, operator: int) -> dict[int, int]:
+        return {self.sites[qubit]: axis for qubit, axis in self.operators[operator]}
+
+
+def product(operators: Iterable[Operator]) -> Operator:
+    axes: dict[int, int] = {}
+    for operator in operators:
+        for qubit, axis in operator:
+            axes[qubit] = axes.get(qubit, 0) ^ axis
+    return tuple(sorted((qubit, axis) for qubit, axis in axes.items() if axis))
+
+
+def anticommute(first: Operator, second: Operator) -> bool:
+    axes = dict(first)
+    return sum(axes.get(qubit, axis) != axis for qubit, axis in second) % 2 == 1
+
+
+def rooted_orders(
+    links: Mapping[int, set[int]], root: int, keep: Mapping[int, Sequence[int]] | None = None
+) -> dict[int, tuple[int, ...]]:
+    """Gate orders that open deep branches first; a node keeps an old order that still fits."""
+    orders: dict[int, tuple[int, ...]] = {}
+
+    def visit(node: int, parent: int) -> int:
+        others = sorted(links[node] - {parent})
+        depths = {other: visit(other, node) for other in others if other in links}
+        children = sorted(depths, key=lambda child: -depths[child])
+        order = [*children, *(other for other in others if other not in links), *children[::-1]]
+        old = (keep or {}).get(node, ())
+        orders[node] = tuple(old if sorted(old) == sorted(order) else order)
+        return 1 + max(depths.values(), default=0)
+
+    visit(root, -1)
+    return orders
+
+
+@numba.njit(cache=True, nogil=True)
+def surviving(rows: np.ndarray, size: int) -> np.ndarray:
+    """Which rows remain once a tree's opening gate has cancelled the closing gate before it."""
+    keep = np.ones(len(rows), dtype=np.bool_)
+    last = np.full(size, -1, dtype=np.int64)
+    for index in range(len(rows)):
+        kind, a, b = rows[index, KIND], rows[index, A], rows[index, B]
+        if kind == MEASURE:
+            for qubit in range(size):
+                last[qubit] = -1
+        elif kind != RESULT:
+            other = last[a]
+            last_b, last[a], last[b] = last[b], index, index
+            if (
+                rows[index, MERGE]
+                and other >= 0
+                and other == last_b
+                and rows[other, OPERATOR] != rows[index, OPERATOR]
+                and rows[index, AXIS_A] == rows[other, AXIS_A] == X
+            ):
+                keep[index] = keep[other] = False
+                last[a] = last[b] = -1
+    return keep
