@@ -1,6 +1,7 @@
 """Where batches run: this process, local processes or a Dask cluster, each as an `Executor`."""
 
 import os
+import re
 import signal
 import threading
 import time
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 
 import loky
 
-from qiskit_flags._checks import instance
+from qiskit_flags._checks import instance, shown
 
 MAX_WORKERS = 1024
 _CONNECT_SECONDS = 10
@@ -73,7 +74,13 @@ def dask_workers(scheduler: Any) -> Iterator[Workers]:
     with ExitStack() as stack:
         client = scheduler
         if isinstance(scheduler, str):
-            client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            # A client that fails on its address hangs when it is closed, so check that first.
+            if not re.fullmatch(r"((tcp|tls|ws|wss)://)?[^\s/]+:[0-9]{1,5}/?", scheduler):
+                raise ValueError(
+                    f"scheduler must be an address such as tcp://HOST:8786, got {shown(scheduler)}"
+                )
+            address = scheduler.removesuffix("/")
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
             stack.callback(client.close)
         executor = client.get_executor(pure=False)
         stack.callback(executor.shutdown, wait=False)
@@ -87,5 +94,7 @@ def dask_workers(scheduler: Any) -> Iterator[Workers]:
 
         try:
             yield Workers(executor, slots)
+        except distributed.comm.CommClosedError as error:
+            raise ConnectionError("lost the connection to the Dask scheduler") from error
         except distributed.KilledWorker as error:
             raise ChildProcessError(f"the same batch killed several workers: {error}") from error

@@ -3,10 +3,11 @@
 import argparse
 import errno
 import io
-import json
 import os
 from pathlib import Path
 from typing import Any
+
+from qiskit_flags.cli._printing import print_json
 
 _DEFAULT_RATES = [0.001, 0.002, 0.005, 0.01]
 
@@ -15,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     def several(name: str, meaning: str, **options: Any) -> None:
         parser.add_argument(name, nargs="+", action="extend", help=meaning, **options)
 
-    several("--code", "catalog names or files (default: steane)")
+    several("--code", "catalog names, files or HX_FILE,HZ_FILE pairs (default: steane)")
     several("--protocol", "memory (the default), or adaptive protocols such as flag-ftec")
     several("--rounds", "rounds of a memory experiment (default: 3)", type=int)
     several("--basis", "bases of a memory experiment (default: Z)", type=str.upper, choices="XZ")
@@ -96,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
             min_distance=args.min_distance,
         )
     stats = sweep(
-        args.code or ["steane"],
+        _codes(args.code or ["steane"]),
         rates or None,
         protocols=protocols,
         rounds=args.rounds or [3],
@@ -115,10 +116,26 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
     )
     report = _report(stats)
-    print(json.dumps(report, indent=2) if args.json else _table(report))
+    if args.json:
+        print_json(report)
+    else:
+        print(_table(report))
     if axes:
         _save_plot(stats, axes, args.plot)
     return 0
+
+
+def _codes(words: list[str]) -> list[str]:
+    """A file named hx and then one named hz are one code, as for the other subcommands."""
+    from qiskit_flags.codes._files import named_half
+
+    codes: list[str] = []
+    for word in words:
+        is_pair = codes and (named_half(codes[-1]), named_half(word)) == ("x", "z")
+        if is_pair and "," not in codes[-1] + word:
+            word = f"{codes.pop()},{word}"
+        codes.append(word)
+    return codes
 
 
 def _plot_axes(args: argparse.Namespace, rates: list[float], protocols: list[str]) -> list[str]:

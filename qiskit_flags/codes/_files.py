@@ -39,7 +39,7 @@ def read_code(
             return _assemble(_whole(listing, path, as_gauge), name, _stem(path), as_gauge)
     other = _read(hz_path)
     with _naming(f"{path} and {hz_path}"):
-        if (_half(path), _half(hz_path)) == ("z", "x"):
+        if (named_half(path), named_half(hz_path)) == ("z", "x"):
             raise ValueError("the file of Hx must come first, and that of Hz second")
         return _assemble(_joined(listing, other), name, _stem(path), as_gauge)
 
@@ -52,7 +52,7 @@ def _naming(source: object) -> Iterator[None]:
         raise ValueError(f"{source}: {error}") from None
 
 
-def _half(path: _Path) -> str | None:
+def named_half(path: _Path) -> str | None:
     """The letter x or z, if the file is named as that one half of a pair."""
     found = {letter.lower() for letter in _HALF.findall(Path(path).name)}
     return found.pop() if len(found) == 1 else None
@@ -193,7 +193,7 @@ def _whole(listing: Listing, path: _Path, as_gauge: bool) -> Listing:
         return listing
     matrix = _orientations(listing)[0]
     advice = "give both files, Hx and then Hz, or head the two blocks of one file with Hx and Hz"
-    if half := _half(path):
+    if half := named_half(path):
         raise ValueError(f"by its name this is H{half} alone: {advice}")
     if matrix.shape[1] % 2:
         raise ValueError(f"{matrix.shape[1]} columns cannot be [X|Z]; for a CSS code {advice}")
