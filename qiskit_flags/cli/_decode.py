@@ -20,6 +20,7 @@ _RESULT_SUFFIXES = (".json", ".zip")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source",
+        nargs="?",
         metavar="FOLDER|CIRCUIT",
         help="a run folder, whose job is fetched if need be and never submitted again; "
         "or a circuit file",
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     noise.add_argument("--backend", metavar="NAME", help="weigh errors by this calibration")
     noise.add_argument("--noise", type=float, metavar="P", help="or by uniform depolarizing noise")
     _options.add_account(parser)
+    _options.add_timeout(parser)
     _decoding.add_arguments(parser)
 
 
@@ -41,6 +43,9 @@ def run(args: argparse.Namespace) -> int:
     from qiskit_flags.execution import RunFolder, get_backend, load_result
     from qiskit_flags.execution._circuit_files import load_circuits
 
+    _options.reclaim_files(args, "source", "result")
+    if args.source is None:
+        raise ValueError("name a run folder, or a circuit file and a result file")
     options = _decoding.options_of(args)
     if args.result and Path(args.source).suffix in _RESULT_SUFFIXES:
         args.source, args.result = args.result, args.source

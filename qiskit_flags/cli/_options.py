@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qiskit_flags._checks import shown
@@ -35,6 +36,9 @@ def add_data_qubits(parser: Any) -> None:
 
 def add_account(parser: Any) -> None:
     parser.add_argument("--account", metavar="NAME", help="a saved IBM account, if not the default")
+
+
+def add_timeout(parser: Any) -> None:
     parser.add_argument(
         "--timeout", type=seconds, metavar="SECONDS", help="stop waiting for IBM after this long"
     )
@@ -61,11 +65,21 @@ def indices(text: str) -> list[int]:
     return found
 
 
-def code_of(args: argparse.Namespace, default: str | None = None) -> "AnyCode | None":
+def reclaim_files(args: argparse.Namespace, *positionals: str) -> None:
+    """Give back the files that `--code` swallowed, as in `verify --code steane round.qasm`."""
+    words = args.code or []
+    is_pair = len(words) > 1 and Path(words[0]).is_file()
+    count = 2 if is_pair and Path(words[0]).suffix == Path(words[1]).suffix else 1
+    for name in positionals:
+        if getattr(args, name) is None and len(words) > count:
+            setattr(args, name, words.pop(count))
+
+
+def code_of(args: argparse.Namespace) -> "AnyCode | None":
     from qiskit_flags.codes import StabilizerCode
     from qiskit_flags.codes._catalog import resolve
 
-    words = args.code or ([default] if default else [])
+    words = args.code or []
     if len(words) > 2:
         raise ValueError(f"--code must be one code, or an Hx and an Hz file, got {shown(words)}")
     if len(words) == 2:

@@ -16,7 +16,7 @@ TOO_SHORT = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("circuit", help="an OpenQASM 2, OpenQASM 3, QPY or stim file")
+    parser.add_argument("circuit", nargs="?", help="an OpenQASM 2, OpenQASM 3, QPY or stim file")
     _options.add_code(parser)
     _options.add_data_qubits(parser)
     parser.add_argument(
@@ -43,6 +43,9 @@ def run(args: argparse.Namespace) -> int:
     from qiskit_flags.faults import verify
     from qiskit_flags.faults._parities import find_parities
 
+    _options.reclaim_files(args, "circuit")
+    if args.circuit is None:
+        raise ValueError("name the circuit file to verify")
     if args.min_distance is not None:
         _checks.integer("--min-distance", args.min_distance, 1)
     circuit = load_circuit(args.circuit)
@@ -59,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     elif args.data_qubits or args.kind:
         raise ValueError("a stim file declares its parities, so takes no --data-qubits or --kind")
     certificate = verify(circuit, **options)
-    demanded = args.min_distance or _expected_distance(args.circuit, code, certificate)
+    demanded = args.min_distance or _expected_distance(args.circuit, circuit, code, certificate)
     passed = demanded is None or certificate.distance >= demanded
     if args.json:
         print_json({**certificate_json(certificate), "min_distance": demanded, "passed": passed})
@@ -78,11 +81,22 @@ def certificate_json(certificate: "Certificate") -> dict[str, Any]:
     }
 
 
-def _expected_distance(path: str, code: "AnyCode | None", certificate: "Certificate") -> int | None:
+def _expected_distance(
+    path: str, circuit: Any, code: "AnyCode | None", certificate: "Certificate"
+) -> int | None:
+    from qiskit import QuantumCircuit
+
+    from qiskit_flags.execution._circuit_files import saved_metadata
     from qiskit_flags.faults import Certificate
+    from qiskit_flags.faults._parities import section
 
     if code is None:
-        return None
+        is_qiskit = isinstance(circuit, QuantumCircuit)
+        saved = (section(circuit.metadata) if is_qiskit else saved_metadata(path)).get(
+            "certificate"
+        )
+        certified = saved.get("lower_bound") if isinstance(saved, dict) else None
+        return certified if isinstance(certified, int) else None
     if code.k and code.distance == 1 and type(certificate) is Certificate:
         # A memory in a repetition code is only ever meant for the basis that the code protects.
         return max(map(code.distance_in_basis, "XZ"))

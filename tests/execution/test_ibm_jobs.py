@@ -10,6 +10,7 @@ from qiskit_ibm_runtime import Sampler
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 
 import qiskit_flags as qf
+from qiskit_flags.cli import main
 from qiskit_flags.execution import AerPauliSimulator, RunFolder, check_job, get_backend, submit
 
 
@@ -75,6 +76,34 @@ def test_a_time_out_an_interrupt_and_a_lost_connection_leave_the_job_to_fetch(cl
     cloud.state, cloud.on_poll = {"status": "Completed"}, lambda: None
     assert RunFolder("run").decode()[0].shots == 100
     assert list(cloud.jobs) == ["job0"]
+
+
+def test_the_command_submits_once_and_decode_picks_the_job_up(cloud, capsys):
+    line = "run --backend ibm_boston --code repetition:2 -O 0 --rounds 1 2 --shots 50 --folder run"
+    cloud.on_poll = throw(KeyboardInterrupt())
+    assert main(line.split()) == 130
+    assert "`qiskit-flags decode run`" in capsys.readouterr().err
+    assert main(line.split()) == 2
+    cloud.on_poll = lambda: None
+    assert main(["decode", "run", "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert (report["job_id"], report["simulated"], list(cloud.jobs)) == ("job0", False, ["job0"])
+    assert [each["shots"] for each in report["experiments"]] == [50, 50]
+
+
+@pytest.mark.slow
+def test_the_command_can_rehearse_leave_or_wait(cloud, capsys):
+    line = ["run", "--backend=ibm_boston", "--code=repetition:2", "-O0", "--shots=50", "--json"]
+    assert main([*line, "--dry-run"]) == 0
+    assert json.loads(capsys.readouterr().out)["job"]["executions"] == 50 and not cloud.jobs
+    cloud.state = {"status": "Queued"}
+    assert main([*line, "--no-wait"]) == 0
+    assert RunFolder(json.loads(capsys.readouterr().out)["folder"]).job_id == "job0"
+    assert main([*line, "--timeout=0"]) == 2
+    assert "job1 is still queued" in capsys.readouterr().err
+    cloud.state = {"status": "Completed"}
+    assert main(line) == 0
+    assert json.loads(capsys.readouterr().out)["shots"] == 50
 
 
 def test_a_job_whose_id_never_came_back_is_found_by_its_tag(cloud):

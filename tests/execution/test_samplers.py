@@ -10,6 +10,7 @@ from qiskit_ibm_runtime import Sampler
 
 import qiskit_flags as qf
 from qiskit_flags.execution import AerPauliSimulator
+from transpiler_passes import flag_pass_manager
 
 
 def aer(noise=None, seed=0):
@@ -123,3 +124,35 @@ def test_aer_simulator_serves_qiskits_own_sampler():
     circuit = QuantumCircuit(1)
     circuit.measure_all()
     assert 200 < shots_of(sampler, circuit, 1000).data.meas.get_counts()["1"] < 300
+
+
+def largest_disagreement(circuit, backend, aer_noise, shots):
+    """Over every detector's rate and the logical error rate, in standard deviations."""
+    reference, other = (
+        qf.decode(circuit, shots_of(sampler, circuit, count), noise=backend)
+        for sampler, count in ((stim_sampler(backend), 20 * shots), (aer(aer_noise), shots))
+    )
+    expected = np.append(reference.detector_rates, reference.logical_error_rate)
+    found = np.append(other.detector_rates, other.logical_error_rate)
+    return np.max(abs(found - expected) / np.sqrt((expected * (1 - expected) + 1 / shots) / shots))
+
+
+def test_stim_and_aer_agree_on_a_compiled_circuit(device):
+    backend = device("torino")
+    manager = flag_pass_manager(backend, optimization_level=0, reset="conditional-x")
+    circuit = manager.run(qf.memory_experiment("repetition:3", 2, "X"))
+    assert {"if_else", "delay"} <= set(circuit.count_ops())
+    assert largest_disagreement(circuit, backend, backend, 1000) < 4
+    assert largest_disagreement(circuit, backend, 0.001, 500) > 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "reset", "basis"),
+    [("boston", "reset", "Z"), ("fez", "none", "X"), ("sherbrooke", "auto", "Z")],
+)
+def test_stim_and_aer_agree_on_the_steane_code(device, name, reset, basis):
+    backend = device(name)
+    manager = flag_pass_manager(backend, optimization_level=1, reset=reset)
+    circuit = manager.run(qf.memory_experiment("steane", 2, basis))
+    assert largest_disagreement(circuit, backend, backend, 3000) < 4
