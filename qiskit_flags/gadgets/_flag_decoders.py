@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from operator import xor
 
 from qiskit_flags import _checks, _gf2
@@ -33,7 +33,7 @@ def flag_decoder(
         method: "brute-force" looks up the table of `check_corrections`. "majority" decodes the
             commonest of (t + 1)^2 or more repetitions, algebraically for a BCH code.
             "intermediate" decodes each of 2t + 1 or more repetitions and finds the fewest faults
-            that explain their differences.
+            that explain their differences; it is not for halved gadgets.
     """
     t = _checks.integer("t", t, 1)
     if _checks.choice("method", method, METHODS) == "brute-force":
@@ -57,6 +57,8 @@ def flag_decoder(
             f"got {gadget.repetitions}"
         )
     if method == "intermediate":
+        if gadget.halve:
+            raise ValueError("gadget must have halve=False for method 'intermediate', got True")
         refuse_large(gadget.repetitions, t, 1, MAX_CLASSICAL_TABLE)
     classical = _algebraic(gadget, t) if gadget._code else _tabulated(gadget, t)
     rows, bits = len(gadget.parity_checks), gadget.num_flag_bits
@@ -76,9 +78,8 @@ def flag_decoder(
 
 def _correction(gadget: ParityCheckGadget, columns: int, gaps: int) -> str:
     """Undo an X after each column's first data gate, and in each gap (g is before column g)."""
-    stride = 1 + gadget.halve
-    met = [gadget._leading + stride * column + 1 for column in set_bits(columns)]
-    met += [gadget._leading + stride * gap for gap in set_bits(gaps)]
+    met = [gadget._leading + (1 + gadget.halve) * column + 1 for column in set_bits(columns)]
+    met += [gadget._leading + gap for gap in set_bits(gaps)]
     own = reduce(xor, ((1 << min(count, gadget.weight)) - 1 for count in met), 0)
     return data_error(gadget.pauli, gadget.order, own)
 
@@ -90,25 +91,36 @@ def _explain(decoded: list[int | None], t: int, length: int) -> tuple[int, int] 
     repetitions before r and as column g - 1 in those after it.
     """
     best: tuple[int, int] | None = None
-    fewest, all_gaps = t + 1, (2 << length) - 1
+    fewest = t + 1
     for size in range(t + 1):
+        if size >= fewest:
+            break
         for spoiled in combinations(range(len(decoded)), size):
             clean = {r: c for r, c in enumerate(decoded) if r not in spoiled and c is not None}
-            if size > fewest or len(clean) + size < len(decoded):
+            if len(clean) + size < len(decoded):
                 continue
-            faults = gaps = 0
-            for first, second in pairwise(clean):
-                moved = set_bits(clean[first] ^ clean[second])
-                between = reduce(xor, ((2 << column) - 1 for column in moved), 0)
-                between = min(between, between ^ all_gaps, key=int.bit_count)
-                faults += max(between.bit_count(), second - first - 1)
-                gaps ^= between
-            # The other faults look alike in all clean repetitions, and may spoil the outer ones.
-            columns = clean[min(clean)] ^ gaps & all_gaps >> 1
-            faults += max(columns.bit_count(), min(clean) + len(decoded) - 1 - max(clean))
-            if faults < fewest:
-                best, fewest = (columns, gaps), faults
+            choices = [_gaps(clean[a] ^ clean[b], length, t) for a, b in pairwise(clean)]
+            for chosen in product(*choices):
+                faults = sum(
+                    max(between.bit_count(), b - a - 1)
+                    for between, (a, b) in zip(chosen, pairwise(clean), strict=True)
+                )
+                gaps = reduce(xor, chosen, 0)
+                # Other faults look alike in all clean repetitions, and may spoil the outer ones.
+                columns = clean[min(clean)] ^ gaps & (1 << length) - 1
+                faults += max(columns.bit_count(), min(clean) + len(decoded) - 1 - max(clean))
+                if faults < fewest:
+                    best, fewest = (columns, gaps), faults
     return best
+
+
+def _gaps(moved: int, length: int, t: int) -> list[int]:
+    """The sets of at most t gaps whose neighbouring columns add up to `moved`.
+
+    Gaps form a ring through the zero column, so a set and its complement both do.
+    """
+    gaps = reduce(xor, ((2 << column) - 1 for column in set_bits(moved)), 0)
+    return [mask for mask in (gaps, gaps ^ (2 << length) - 1) if mask.bit_count() <= t]
 
 
 def _algebraic(gadget: ParityCheckGadget, t: int) -> ClassicalDecoder:
