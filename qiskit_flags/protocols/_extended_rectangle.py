@@ -5,6 +5,7 @@ from dataclasses import replace
 import stim
 
 from qiskit_flags import _checks
+from qiskit_flags.gadgets._css_checks import css_stabilizers
 from qiskit_flags.protocols._engine._protocol import Protocol
 from qiskit_flags.protocols._engine._segment import Segment
 from qiskit_flags.protocols._engine._steps import Run, relabelled
@@ -24,6 +25,10 @@ def cnot_extended_rectangle(cycle: Protocol) -> Protocol:
         raise ValueError(f"cycle must correct or detect errors on one block, got {cycle.name}")
     if not cycle.code.is_css:
         raise ValueError(f"a transversal CNOT needs a CSS code, got {cycle.code.name}")
+    if any(text.startswith("-") for kind in "XZ" for text in css_stabilizers(cycle.code, kind)):
+        raise ValueError(
+            f"a transversal CNOT needs stabilizers with the sign +, which {cycle.code.name} lacks"
+        )
     target = range(cycle.num_qubits, cycle.num_qubits + cycle.code.n)
     moved = dict(zip(control, target, strict=True))
     gate = stim.Circuit("\n".join(f"CX {a} {b}" for a, b in moved.items()))

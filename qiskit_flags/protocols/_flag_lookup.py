@@ -65,7 +65,7 @@ def flag_corrections(
         table = flag_table(segment, flags, checks[indices], letters) if flags and indices else {}
         errors = np.array(list(table.values()), np.uint8).reshape(len(table), 2 * code.n)
         extras = errors ^ _minimum_weight(errors, checks[indices])
-        matters = _pauli.anticommutation(extras, logicals).any(axis=1)
+        matters = _pauli.anticommutation(extras, logicals).sum(axis=1)
         entries = {
             raised | found << len(flags): _pauli.from_rows(extra[None])[0]
             for (raised, found), extra, kept in zip(table, extras, matters, strict=True)

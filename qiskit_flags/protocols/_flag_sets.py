@@ -67,7 +67,8 @@ class FlagSets:
 
     A pattern is a string with a 0 or 1 for each flag, the first flag leftmost; spaces are ignored.
     An accepted shot fails if its readout, after the pattern's correction, has an error that
-    minimum-weight decoding of the code gets wrong.
+    minimum-weight decoding of the code gets wrong. A code that cannot correct one error instead
+    rejects every readout that has a syndrome.
 
     Args:
         circuit: An `encoding_experiment`, usually compiled. Any Clifford circuit will do that
@@ -98,6 +99,8 @@ class FlagSets:
         self._effects = _gf2.from_supports(
             [rows[i] for i in self._checks] + rows[len(parities.detectors) :], len(readout)
         )
+        singles = {0, *_gf2.pack_rows(self._effects.T)}
+        self._only_detects = len({e % 2 ** len(self._checks) for e in singles}) < len(singles)
         model = ErrorModel.from_stim(error_model(to_stim(circuit, _ENUMERATION_NOISE)))
         fired = model.detector_matrix.toarray()
         errors = np.hstack([fired[:, self._checks], model.observable_matrix.toarray()])
@@ -121,32 +124,37 @@ class FlagSets:
 
     def accepted(self, result: Any, accept: FlagChoice = 0) -> NDArray[np.bool_]:
         """One bool a shot, to combine with `decode(circuit, result).failed` for instance."""
-        chosen = chosen_patterns(self.patterns, len(self.flags), accept)
-        patterns, which, _ = self._read(result)
-        return np.array([chosen is None or pattern in chosen for pattern in patterns])[which]
+        return self._kept(result, [accept])[0][0]
 
     def __repr__(self) -> str:
         return f"<FlagSets: {len(self.patterns)} patterns of {len(self.flags)} flags>"
 
-    def _read(self, result: Any) -> tuple[list[str], NDArray[np.intp], _gf2.Bits]:
-        """The distinct patterns, which of them each shot has, and each shot's final error."""
+    def _selections(self, result: Any, choices: Sequence[FlagChoice]) -> list[FlagSelection]:
+        return [
+            FlagSelection(len(keep), len(errors), self._failures(errors))
+            for keep, errors in self._kept(result, choices)
+        ]
+
+    def _kept(
+        self, result: Any, choices: Sequence[FlagChoice]
+    ) -> list[tuple[NDArray[np.bool_], _gf2.Bits]]:
+        """For each choice, which shots it accepts, and their errors after its corrections."""
         from qiskit_flags.decoders._shots import clbit_array
 
+        tables = [chosen_patterns(self.patterns, len(self.flags), choice) for choice in choices]
         events, flips = parity_values(self._circuit, clbit_array(self._circuit, result))
         patterns, which = _distinct_patterns(events[:, list(self.flags)])
-        return patterns, which, np.hstack([events[:, self._checks], flips]).astype(np.uint8)
-
-    def _selections(self, result: Any, choices: Sequence[FlagChoice]) -> list[FlagSelection]:
-        tables = [chosen_patterns(self.patterns, len(self.flags), choice) for choice in choices]
-        patterns, which, errors = self._read(result)
-        selections = []
+        errors = np.hstack([events[:, self._checks], flips]).astype(np.uint8)
+        found = []
         for table in tables:
             keep = np.array([table is None or pattern in table for pattern in patterns])[which]
             flipped = [(table or {}).get(pattern, ()) for pattern in patterns]
             fixes = _gf2.from_supports(flipped, self._effects.shape[1])
-            left = errors[keep] ^ _gf2.multiply(fixes, self._effects.T)[which[keep]]
-            selections.append(FlagSelection(len(keep), len(left), self._failures(left)))
-        return selections
+            left = errors ^ _gf2.multiply(fixes, self._effects.T)[which]
+            if self._only_detects:
+                keep &= ~left[:, : len(self._checks)].any(axis=1)
+            found.append((keep, left[keep]))
+        return found
 
     def _failures(self, errors: _gf2.Bits) -> int:
         count, n = len(self._checks), self._effects.shape[1]
@@ -214,6 +222,8 @@ def chosen_patterns(
                 f"each pattern of accept must be {width} 0s and 1s, got {_checks.shown(given)}"
             )
         chosen[pattern] = _correction(patterns, pattern)
+    if not chosen:
+        raise ValueError("accept must hold at least one pattern, got none")
     return chosen
 
 

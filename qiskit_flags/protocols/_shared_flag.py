@@ -62,7 +62,7 @@ def shared_flag_correction(
         for kind in kinds
     }
     steps: list[Any] = []
-    for kind, other in (kinds, kinds[::-1]):
+    for kind, other in zip(kinds, kinds[::-1], strict=True):
         parts = [_Part(f"flagged {kind}{i}", gadget) for i, gadget in enumerate(by_kind[kind])]
         whole = complete or (algorithm == 3 and kind == first)
         after_flag = [unflagged[k] for k in (kinds if complete else other)]

@@ -6,6 +6,7 @@ import qiskit_flags as qf
 from qiskit_flags import codes, gadgets, protocols
 from qiskit_flags.faults import Parities, UniformNoise
 from qiskit_flags.protocols import FlagSets, encoding_experiment
+from transpiler_passes import flag_pass_manager
 
 SIGNED = codes.StabilizerCode(["-XXXXIII", "IXXIXXI", "IIXXIXX", "ZIIZZZI", "-ZZZZIII", "IIZZIZZ"])
 
@@ -73,7 +74,36 @@ def test_selection_agrees_with_the_protocol_engine():
         assert selection.failure_rate == pytest.approx(expected.logical_error_rate, rel=0.2)
         assert sets.accepted(bits, accept).sum() == selection.accepted
     assert sets.select(bits, ["00 00 00"]) == sets.select(bits) == trade[0]
-    assert np.isnan(sets.select(bits, []).failure_rate)
+    assert np.isnan(sets.select(bits[:10], ["111111"]).failure_rate)
+
+
+def test_a_code_of_distance_two_rejects_a_syndrome():
+    sets = FlagSets(encoding_experiment("four-qubit"))
+    bits = np.array([[0, 0, 0, 0, 0], [0, 1, 0, 0, 0], [0, 1, 1, 0, 0]], dtype=bool)
+    assert sets.accepted(bits).tolist() == [True, False, True]
+    assert sets.select(bits).failures == 1
+
+
+@pytest.mark.parametrize(
+    "code, name, basis",
+    [
+        ("steane", "boston", "Z"),
+        ("steane", "miami", "X"),
+        pytest.param("steane", "fez", "X", marks=pytest.mark.slow),
+        pytest.param("shor", "boston", "Z", marks=pytest.mark.slow),
+        pytest.param("hamming-15", "miami", "Z", marks=pytest.mark.slow),
+    ],
+)
+def test_a_compiled_encoding_is_fault_tolerant(device, code, name, basis):
+    backend = device(name)
+    manager = flag_pass_manager(backend, seed=0, optimization_level=0)
+    isa = manager.run(encoding_experiment(code, basis=basis))
+    sets = FlagSets(isa)
+    assert sets.is_fault_tolerant and qf.verify(isa).distance == 3
+    result = qf.StimSampler(backend, seed=0).run([isa], shots=20_000).result()[0]
+    trade = sets.trade_off(result)
+    assert trade[0].accepted <= trade[1].accepted <= trade[2].accepted < trade[None].accepted
+    assert trade[0].confidence_interval[1] < trade[None].confidence_interval[0]
 
 
 @pytest.mark.parametrize(

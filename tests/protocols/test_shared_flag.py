@@ -65,6 +65,8 @@ def test_negative_generators():
     signed = codes.StabilizerCode(["-" + text for text in codes.get("steane").generators])
     for build in (protocols.shared_flag_correction, protocols.mutual_flag_correction):
         assert verify_protocol(build(signed), css_weights=True)
+    with pytest.raises(ValueError, match="stabilizers with the sign"):
+        protocols.cnot_extended_rectangle(protocols.shared_flag_correction(signed))
 
 
 @pytest.mark.parametrize(

@@ -238,6 +238,7 @@ def test_pseudo_thresholds(name, paper):
         (lambda: protocols.flag_bridge_encoding(accept=3), ValueError, "accept"),
         (lambda: protocols.flag_bridge_encoding(accept="000000"), TypeError, "list of patterns"),
         (lambda: protocols.flag_bridge_encoding(accept=["01"]), ValueError, "6 0s and 1s"),
+        (lambda: protocols.flag_bridge_encoding(accept=[]), ValueError, "at least one pattern"),
         (lambda: protocols.flag_bridge_encoding(basis="Y"), ValueError, "basis"),
         (lambda: protocols.verification_encoding("shor"), ValueError, "Steane"),
         (lambda: protocols.verification_encoding(form="ring"), ValueError, "form"),
