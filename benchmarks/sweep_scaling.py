@@ -2,7 +2,7 @@
 
 Times are wall-clock and include starting the workers, so run it on an idle machine:
 
-    python benchmarks/sweep_scaling.py [--workers 2] [--shots 1200000] [--dask]
+    python benchmarks/sweep_scaling.py [--workers 2] [--shots 2500000] [--dask]
 """
 
 import argparse
@@ -61,7 +61,7 @@ def peer(workers: int, shots: int) -> list[int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--shots", type=int, default=1_200_000, help="for each of four points")
+    parser.add_argument("--shots", type=int, default=2_500_000, help="for each of four points")
     parser.add_argument("--dask", action="store_true", help="also time a local Dask cluster")
     args = parser.parse_args()
     local(1, 1000)  # Imports.

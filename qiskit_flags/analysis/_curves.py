@@ -58,7 +58,7 @@ class Curve(NamedTuple):
 
 def curves(stats: Stats, x: str) -> list[Curve]:
     """One curve for each set of points whose metadata differ only in `x`, which is positive."""
-    points = load_sweep(stats) if isinstance(stats, str | os.PathLike) else stats
+    points: Iterable[Any] = load_sweep(stats) if isinstance(stats, str | os.PathLike) else stats
     instance("stats", points, Iterable)
     found: dict[str, Curve] = {}
     for each in points:

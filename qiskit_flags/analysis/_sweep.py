@@ -120,13 +120,8 @@ def sweep(
         }
         _warn_of_changed_points(points, saved)
         tallies = [Tally(p, saved.get(key), max_errors, max_shots) for key, p in points.items()]
-        try:
-            entropy = secrets.randbits(64) if seed is None else seed
-            collect(tallies, available, entropy, file.append if file else lambda batch: None)
-        except (KeyboardInterrupt, OSError) as error:
-            if file:
-                error.add_note(f"The shots so far are in {path}; the same sweep resumes from it.")
-            raise
+        entropy = secrets.randbits(64) if seed is None else seed
+        collect(tallies, available, entropy, file.append if file else lambda batch: None)
     return [tally.stats for tally in tallies]
 
 

@@ -104,5 +104,9 @@ def opened(path: str | os.PathLike[str]) -> Iterator[SweepFile]:
                 pass  # Some network file systems have no locks.
         try:
             yield SweepFile(file, str(path))
+        except (KeyboardInterrupt, OSError) as error:
+            if os.fstat(file.fileno()).st_size > len(_HEADER):
+                error.add_note(f"The shots so far are in {path}; the same sweep resumes from it.")
+            raise
         finally:
             os.fsync(file.fileno())

@@ -210,6 +210,18 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, undisturbed):
 
 
 @pytest.mark.slow
+def test_a_local_worker_that_dies_is_reported(tmp_path):
+    class Fatal(sinter.Decoder):
+        def compile_decoder_for_dem(self, *, dem):
+            os._exit(1)
+
+    small(path=tmp_path / "a.csv")
+    with pytest.raises(ChildProcessError, match="worker process died") as caught:
+        small(decoder=Fatal(), workers=2, path=tmp_path / "a.csv")
+    assert "resumes" in caught.value.__notes__[0]
+
+
+@pytest.mark.slow
 def test_adaptive_protocols(tmp_path):
     options = {"protocols": "flag-ftec", "idle_ratio": 0.1, "max_errors": 2000, "seed": 0}
     path = tmp_path / "sweep.csv"

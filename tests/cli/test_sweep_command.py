@@ -6,6 +6,7 @@ import sinter
 from qiskit_flags.cli import main
 
 QUICK = "--decoder matching --max-errors 30 --max-shots 2e4 --workers 1 --seed 0"
+QUICK += " --optimization-level 0"
 
 
 def run(capsys, line):
@@ -34,7 +35,7 @@ def test_writes_a_file_and_a_plot_and_resumes(capsys, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_snapshot_gives_its_own_noise(capsys):
-    line = f"--code repetition:3 --backend fake_fez --rounds 1 9 {QUICK} --json"
+    line = f"--code repetition:3 --backend fake_fez --rounds 1 9 {QUICK} --decoder auto --json"
     short, long = json.loads(run(capsys, line)[1])["points"]
     assert (short["metadata"]["backend"], short["metadata"]["p"]) == ("fake_fez", None)
     assert 0 < short["logical_error_rate"] < long["logical_error_rate"]

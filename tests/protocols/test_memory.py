@@ -135,3 +135,14 @@ def test_refusals(arguments, message):
 def test_docstring():
     result = doctest.testmod(_memory)
     assert result.attempted and not result.failed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("chip", "basis"), [("boston", "Z"), ("nighthawk", "X")])
+def test_five_qubit_code_keeps_its_distance_on_a_chip(device, chip, basis):
+    from transpiler_passes import flag_pass_manager
+
+    compiled = flag_pass_manager(device(chip), optimization_level=1).run(
+        memory_experiment("five-qubit", 3, basis)
+    )
+    assert verify(compiled).distance == 3
