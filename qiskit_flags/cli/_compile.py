@@ -5,7 +5,6 @@ import dataclasses
 import os
 from typing import TYPE_CHECKING, Any
 
-from qiskit_flags import _checks
 from qiskit_flags.cli import _compiling, _options
 from qiskit_flags.cli._printing import print_json, print_rows
 
@@ -104,27 +103,30 @@ def _from_file(args: argparse.Namespace) -> "QuantumCircuit":
 def _compile_between_boundaries(
     circuit: "QuantumCircuit", device: Any, args: argparse.Namespace
 ) -> "tuple[QuantumCircuit, Summary]":
-    """Compile a round or a preparation, and hold it to the distance that it had as written."""
+    """Compile a round to its code's distance, or a preparation to the one it had as written."""
     from qiskit_flags.faults import verify
+    from qiskit_flags.faults._boundaries import RoundCertificate
     from transpiler_passes import summary
     from transpiler_passes._certify import short_of
 
-    boundaries = {
-        "code": _options.code_of(args),
+    code = _options.code_of(args)
+    assert code is not None
+    boundaries: dict[str, Any] = {
+        "code": code,
         "data_qubits": _options.data_qubits_of(args, circuit),
     }
-    if args.min_distance is not None:
-        _checks.integer("--min-distance", args.min_distance, 1)
+    demand, reason = args.min_distance, None
     try:
-        written, reason = verify(circuit, **boundaries).distance, None
+        written = verify(circuit, **boundaries)
     except ValueError as error:
-        if args.min_distance:
+        if demand is not None:
             raise
-        written, reason = 0, str(error)
-    demand = args.min_distance or written
-    # The compiler can only be asked for the distance of a circuit with observables.
-    unchecked = argparse.Namespace(**{**vars(args), "min_distance": None})
-    (compiled,) = _compiling.compile_circuits([circuit], device, unchecked)
+        reason = str(error)
+    else:
+        if demand is None:
+            demand = code.distance if isinstance(written, RoundCertificate) else written.distance
+    demanding = argparse.Namespace(**{**vars(args), "min_distance": demand})
+    (compiled,) = _compiling.compile_circuits([circuit], device, demanding)
     certificate = None if reason else verify(compiled, **boundaries)
     if certificate is not None and certificate.distance < demand:
         raise short_of(certificate, demand)

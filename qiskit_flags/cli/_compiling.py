@@ -82,6 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--exclude", type=indices, default=[], metavar="QUBITS", help="physical qubits to avoid"
     )
     group.add_argument("--picture", metavar="FILE", help="draw the layout, as .png, .svg or .pdf")
+    group.add_argument("--timeline", metavar="FILE", help="draw the schedule, likewise")
 
 
 def _pins(text: str) -> dict[int, int]:
@@ -130,9 +131,10 @@ def device_of(args: argparse.Namespace) -> tuple[Any, Any]:
 
 def check_outputs(args: argparse.Namespace, *others: str) -> None:
     """Refuse a file that could not be written, before the search and not after it."""
-    if args.picture and Path(args.picture).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"--picture must end in .png, .svg or .pdf, got {args.picture}")
-    for path in filter(None, (args.save_layout, args.picture, *others)):
+    for path in filter(None, (args.picture, args.timeline)):
+        if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise ValueError(f"a picture must end in .png, .svg or .pdf, got {path}")
+    for path in filter(None, (args.save_layout, args.picture, args.timeline, *others)):
         if Path(path).is_dir() or not Path(path).parent.is_dir():
             raise ValueError(f"an output must be a file in a folder that exists, got {path}")
 
@@ -157,14 +159,14 @@ def compile_circuits(
     if args.save_layout:
         FlagLayout.of(compiled[0]).save(args.save_layout)
     if args.picture:
-        _draw(compiled[0], device, args.picture)
+        from transpiler_passes import draw_layout
+
+        draw_layout(compiled[0], device).savefig(args.picture, dpi=150, bbox_inches="tight")
+    if args.timeline:
+        from transpiler_passes import draw_timeline
+
+        draw_timeline(compiled[0], device).savefig(args.timeline, dpi=150, bbox_inches="tight")
     return compiled
-
-
-def _draw(circuit: "QuantumCircuit", device: Any, path: str) -> None:
-    from transpiler_passes import draw_layout
-
-    draw_layout(circuit, device).savefig(path, dpi=150, bbox_inches="tight")
 
 
 def summary_json(summary: "Summary") -> dict[str, Any]:

@@ -122,14 +122,14 @@ def _decode(
                 "--code or --data-qubits"
             )
         return _decode_stim(circuit, args.source, shots, options)
-    if args.code or args.data_qubits:
+    if find_parities(circuit) is None:
+        if not (args.code or args.data_qubits):
+            raise ValueError(
+                f"{args.source} declares no parities; give --code or --data-qubits to derive them"
+            )
         data_qubits = _options.data_qubits_of(args, circuit)
         parities = Parities.derive(circuit, _options.code_of(args), data_qubits=data_qubits)
         circuit = parities.attach(circuit)
-    elif find_parities(circuit) is None:
-        raise ValueError(
-            f"{args.source} declares no parities; give --code or --data-qubits to derive them"
-        )
     return decode(circuit, shots, noise, **options)
 
 

@@ -67,6 +67,7 @@ def run(args: argparse.Namespace) -> int:
     from qiskit_flags.decoders import decode
     from qiskit_flags.execution import check_job
     from qiskit_flags.execution._job_checks import check_shots
+    from qiskit_flags.execution._run_folder import decode_command
     from qiskit_flags.protocols import memory_experiment
     from transpiler_passes import summary
 
@@ -75,6 +76,8 @@ def run(args: argparse.Namespace) -> int:
     options = _decoding.options_of(args)
     code = _options.code_of(args) or codes.get(_compiling.DEFAULT_CODE)
     circuits = [memory_experiment(code, r, basis, gadget=args.gadget) for basis, r in settings]
+    for circuit, (basis, rounds) in zip(circuits, settings, strict=True):
+        circuit.name = f"{code.name}, {rounds} round{'s' * (rounds > 1)}, basis {basis}"
     device, noise = _compiling.device_of(args)
     if args.folder or args.dry_run or live:
         if not isinstance(device, BackendV2) or args.noise is not None:
@@ -90,12 +93,8 @@ def run(args: argparse.Namespace) -> int:
     ]
     where = args.backend if live else f"{args.backend} (simulated with {args.simulator or 'stim'})"
     blocks = [
-        [
-            ("Experiment", f"{code.name}, {rounds} round{'s' * (rounds > 1)}, basis {basis}"),
-            ("Backend", where),
-            *_compiling.rows(report),
-        ]
-        for (basis, rounds), report in zip(settings, reports, strict=True)
+        [("Experiment", circuit.name), ("Backend", where), *_compiling.rows(report)]
+        for circuit, report in zip(circuits, reports, strict=True)
     ]
 
     def report_all(*closing: tuple[str, str]) -> int:
@@ -115,7 +114,7 @@ def run(args: argparse.Namespace) -> int:
         folder = _submit(circuits, device, shots, args, live)
         shared.update(folder=str(folder.path), job_id=folder.job_id)
         if live and args.no_wait:
-            return report_all(("Submitted", f"`qiskit-flags decode {folder.path}` gets the result"))
+            return report_all(("Submitted", f"{decode_command(folder.path)} gets the result"))
         result = folder.result(timeout=args.timeout)
     else:
         result = _simulator(noise, args).run(circuits, shots=shots).result()

@@ -5,6 +5,7 @@ import datetime
 import functools
 import json
 import os
+import shlex
 import time
 import uuid
 from collections.abc import Iterator, Sequence
@@ -178,7 +179,7 @@ class RunFolder:
         except BaseException as error:
             account = " (with the same --account)" * isinstance(self._service, str)
             error.add_note(
-                f"Do not submit again: `qiskit-flags decode {self.path}`{account} finds this job "
+                f"Do not submit again: {decode_command(self.path)}{account} finds this job "
                 "at IBM and fetches it."
             )
             raise
@@ -204,12 +205,16 @@ class RunFolder:
         return stored
 
 
+def decode_command(path: Path) -> str:
+    return f"`qiskit-flags decode {shlex.quote(str(path))}`"
+
+
 def check_unused(path: str | os.PathLike[str]) -> None:
     instance("folder", path, (str, os.PathLike))
     folder = Path(path).expanduser()
     if (folder / "run.json").exists():
         raise FileExistsError(
-            f"{folder} already holds a run; `qiskit-flags decode {folder}` decodes it, "
+            f"{folder} already holds a run; {decode_command(folder)} decodes it, "
             "and a new run needs a new folder"
         )
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):

@@ -31,11 +31,10 @@ from qiskit_flags.faults._parities import find_parities
 from qiskit_flags.faults._verify import (
     MAX_STEPS,
     Certificate,
-    Fault,
-    _fault,
     _search,
     _with_every_fault,
     verify_steps,
+    witness_of,
 )
 
 KINDS = ("experiment", "round", "preparation")
@@ -134,7 +133,9 @@ class _BoundedCircuit:
         opening = stim.Circuit(_observable_lines(observables.inputs, self._start))
         annotated = opening + whole + self._annotations(local_basis(detectors, whole), observables)
         lower, locations = _search(annotated, max_steps)
-        return RoundCertificate(lower, len(locations), self._witness(locations))
+        return RoundCertificate(
+            lower, len(locations), witness_of(locations, self._steps, self._spare)
+        )
 
     def as_preparation(self, max_steps: int) -> Certificate:
         flows = Flows.of(self._body, kept=self._end, readable=self._readable)
@@ -145,7 +146,8 @@ class _BoundedCircuit:
         explained = annotated.explain_detector_error_model_errors(
             dem_filter=model_of(failing), reduce_to_one_representative_error=True
         )
-        witness = self._witness([error.circuit_error_locations[0] for error in explained])
+        locations = [error.circuit_error_locations[0] for error in explained]
+        witness = witness_of(locations, self._steps, self._spare)
         return PreparationCertificate(lower, upper, witness)
 
     def _annotations(self, detectors: Bits, observables: Flows) -> stim.Circuit:
@@ -158,14 +160,6 @@ class _BoundedCircuit:
             for index, row in enumerate(observables.records)
         ]
         return stim.Circuit("\n".join([*lines, _observable_lines(observables.outputs, self._end)]))
-
-    def _witness(self, locations: Sequence[Any]) -> tuple[Fault, ...]:
-        faults = []
-        for location in locations:
-            step = self._steps[int(location.noise_tag.lstrip("<"))]
-            before = location.noise_tag.startswith("<")
-            faults.append(_fault(location, step.source, step.name, before, self._spare))
-        return tuple(sorted(faults, key=lambda fault: fault.instruction))
 
 
 def _factors(pauli: Bits, qubits: Sequence[int]) -> list[str]:

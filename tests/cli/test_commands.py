@@ -31,13 +31,14 @@ def command(capsys, tmp_path, monkeypatch):
 
 
 def write_round(path, flagged):
-    """XXXX of the four-qubit code, with its ancillas declared before the data."""
+    """A round of the four-qubit code, with its ancillas declared before the data."""
     flag = "cx a[0],a[1];" * flagged
-    Path(path).write_text(
-        'OPENQASM 2.0; include "qelib1.inc"; qreg a[2]; qreg d[4]; creg c[2]; h a[0];'
-        f"cx a[0],d[0]; {flag} cx a[0],d[1]; cx a[0],d[2]; {flag} cx a[0],d[3];"
-        "h a[0]; measure a -> c;"
-    )
+    lines = ['OPENQASM 2.0; include "qelib1.inc"; qreg a[2]; qreg d[4]; creg cx_[2]; creg cz_[2];']
+    for gate in ("cx", "cz"):
+        first, second, third, last = (f"{gate} a[0],d[{qubit}];" for qubit in range(4))
+        lines += ["h a[0];", first, flag, second, third, flag, last, "h a[0];"]
+        lines += [f"measure a -> {gate}_; reset a;"]
+    Path(path).write_text("\n".join(lines))
 
 
 def test_help_imports_nothing_heavy():
@@ -101,9 +102,9 @@ def test_verify_fails_a_bare_round_until_it_is_compiled(command):
     write_round("bare.qasm", False)
     assert "Passed" in command("verify --data-qubits 2-5 --code four-qubit flagged.qasm")
     failed = command("verify bare.qasm --code four-qubit --data-qubits d --json", 1)
-    assert (failed["distance"], failed["witness"][0]["name"]) == (1, "cx")
-    options = "--code four-qubit --data-qubits d"
-    assert command(f"compile bare.qasm {options} --backend grid:3x3 -O 0 -o safe.qasm --json")["distance"] == 2
+    assert (failed["distance"], len(failed["witness"]), failed["passed"]) == (1, 1, False)
+    line = "compile bare.qasm --code four-qubit --data-qubits d --backend grid:4x4 -O 0"
+    assert command(f"{line} -o safe.qasm --json")["distance"] == 2
     assert "Passed" in command("verify safe.qasm --code four-qubit --data-qubits 2-5")
 
 
