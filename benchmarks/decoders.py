@@ -36,7 +36,7 @@ DEVICES = [
     ("surface:3", "boston", 10_000),
     ("hamming-15", "nighthawk", 2_000),
 ]
-BPOSD_SECONDS = 10
+SECONDS = {"Tesseract": 45, "BP-OSD": 8, "PyMatching": 8}  # After these, a rival stops early.
 
 
 def timed(function, *args, **kwargs):
@@ -49,7 +49,7 @@ def compiled(code, device, rounds):
 
     backend = getattr(fake_provider, f"Fake{device.title()}")()
     circuit = qf.memory_experiment(qf.codes.get(code), rounds=rounds)
-    return flag_pass_manager(backend, seed=0).run(circuit), backend
+    return flag_pass_manager(backend, seed=0, optimization_level=1).run(circuit), backend
 
 
 def model_of(circuit, **options):
@@ -96,10 +96,11 @@ def compare(title, circuit, shots):
     )
     for name, predict in rivals(circuit):
         guesses, seconds = [], 0.0
-        for start in range(0, shots, 100):
-            guess, taken = timed(predict, events[start : start + 100])
-            guesses, seconds = [*guesses, guess], seconds + taken
-            if name == "BP-OSD" and seconds > BPOSD_SECONDS:
+        for start in range(0, shots, 20):
+            guess, taken = timed(predict, events[start : start + 20])
+            guesses.append(guess)
+            seconds += taken
+            if seconds > SECONDS[name]:
                 break
         done = sum(map(len, guesses))
         errors = (np.concatenate(guesses) != flips[:done]).any(axis=1).sum()

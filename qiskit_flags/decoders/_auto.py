@@ -21,8 +21,8 @@ _EXACT_ENTRIES = 2**23
 _NARROW, _WIDE, _WIDE_FOR_MATCHING = 64, 512, 192
 _MAX_BEAM_DETECTORS = 20_000
 _MAX_BEAM_ERRORS = 1_000_000
-_MOSTLY_SETTLED = 0.1
-_TRIAL_SHOTS = 256
+_MOSTLY_SETTLED, _MOSTLY_LOST = 0.1, 0.6
+_TRIAL_SHOTS, _SLOW_TRIAL_SHOTS = 256, 16
 
 
 @dataclass(frozen=True)
@@ -39,25 +39,29 @@ class Auto(Decoder):
             return _library(model).prepare(model)
         parts = [(part, sweep_order(part.model)) for part in independent_parts(errors)]
         width = max((open_detectors(part.model, order) for part, order in parts), default=0)
-        library = _library(model) if width > _WIDE_FOR_MATCHING else None
-        if library and (isinstance(library, Matching) or width > _WIDE):
+        # In a surface code an error is at most two edges, and matching is near optimal.
+        surface_like = all(len(detectors) <= 4 for detectors, _ in errors.symptoms)
+        library = _library(model) if width > _NARROW else None
+        suited = isinstance(library, Matching) and surface_like
+        if library and width > (_WIDE_FOR_MATCHING if suited else _WIDE):
             return library.prepare(model)
 
         solvers = [(part, _solver(part, order)) for part, order in parts]
         beams = [solver for _, solver in solvers if isinstance(solver, BeamSolver)]
         summed = combined("beam" if beams else "exact", model.num_observables, solvers)
-        settled = all(beam.unsettled < _MOSTLY_SETTLED for beam in beams)
-        if not beams or (settled and width <= _NARROW):
+        if not (beams and library):
             return summed
-        library = library or _library(model)
-        if isinstance(library, BpOsd) and (settled or width <= _NARROW):
+        unsettled = max(beam.unsettled for beam in beams)
+        if not suited and unsettled < _MOSTLY_SETTLED:
             return summed
-        # A draw goes to the library where it is the quicker. Belief propagation is slow,
-        # and much less accurate, among the many overlapping errors of a circuit.
-        quick = isinstance(library, Matching) or len(errors.symptoms) < 5 * errors.num_detectors
-        shots = _TRIAL_SHOTS if quick else int(np.clip(2e5 / len(errors.symptoms), 8, _TRIAL_SHOTS))
+        if isinstance(library, Matching) or len(errors.symptoms) < 5 * errors.num_detectors:
+            shots, needed = _TRIAL_SHOTS, 1  # The library is the quicker, so it wins a draw.
+        elif unsettled > _MOSTLY_LOST:
+            shots, needed = _SLOW_TRIAL_SHOTS, -1
+        else:  # Among a circuit's overlapping errors, belief propagation is slow and inaccurate.
+            return summed
         rival = library.prepare(model)
-        return summed if _lead(model, summed, rival, shots) > (0 if quick else -2) else rival
+        return summed if _lead(model, summed, rival, shots) >= needed else rival
 
 
 def _library(model: stim.DetectorErrorModel) -> Decoder:

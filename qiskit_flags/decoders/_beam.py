@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import stim
+from scipy.special import expit, logit
 
 from qiskit_flags import _checks
 from qiskit_flags.decoders._beam_kernel import sweep_shots
@@ -25,15 +26,20 @@ _BLOCK_STATES = 2**24
 
 
 class _Level(NamedTuple):
-    """One round of sweeps: its share of the width and of the first depth, and of the shots."""
+    """One round of sweeps.
+
+    It has a share of the width and of the first depth, and takes at most a share of the shots,
+    among those that the last round left with more than a given disagreement.
+    """
 
     width: float
     depth: float
     shots: float
+    disagreement: float
 
 
-_LEVELS = (_Level(1 / 16, 1, 1), _Level(1 / 4, 0.1, 0.25), _Level(1, 1e-3, 0.03))
-_ALWAYS_WIDENED = 32
+_LEVELS = (_Level(1 / 16, 1, 1, 0), _Level(1 / 4, 0.1, 0.25, 1), _Level(1, 2e-3, 0.02, 2))
+_ALWAYS_WIDENED = 16
 _SHARE_TOLERANCE, _LOG_LIKELIHOOD_TOLERANCE = 0.15, 1.5
 
 
@@ -93,8 +99,10 @@ class BeamSolver:
         sums = [self._sweep(sweep, pilot, self._depth, narrowest, 0) for sweep in self._sweeps]
         self.unsettled = float((_compared(*sums)[2] > 1).mean())
         # Measured against far wider beams, a shot whose rival class was dropped altogether is
-        # wrong about 0.3 times the depth, and more often the more states it dropped.
-        self._doubt = 0.3 * self._depth / (sums[0].dropped + sums[1].dropped).mean()
+        # wrong about 0.2 times the depth, and more often the more states it dropped.
+        dropped = (sums[0].dropped + sums[1].dropped).mean()
+        self._doubt = 0.2 * self._depth / dropped
+        self._tempering = 1 - 0.13 * dropped / (dropped + 0.008 * len(order))
 
     def __call__(self, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         words = len(self._sweeps[0].observables)
@@ -111,11 +119,14 @@ class BeamSolver:
             # The quota bounds the time on runs so noisy that no width would settle them.
             quota = max(math.ceil(level.shots * len(events)), _ALWAYS_WIDENED)
             worst = np.argsort(-disagreement, kind="stable")[:quota]
-            rows = rows[worst[disagreement[worst] > 1]]
+            rows = rows[worst[disagreement[worst] > level.disagreement]]
             depth, width = level.depth * self._depth, self._width_at(level)
             sums = [self._sweep(sweep, events[rows], depth, width, word) for sweep in self._sweeps]
             classes[rows], share, disagreement = _compared(*sums)
             confidence[rows] = share / (1 + self._doubt * (sums[0].dropped + sums[1].dropped))
+        # Dropped states take more from a rival class than from the best one, which this offsets.
+        surer = confidence > 0.5
+        confidence[surer] = expit(self._tempering * logit(confidence[surer]))
         return classes, confidence
 
     def _width_at(self, level: _Level) -> int:

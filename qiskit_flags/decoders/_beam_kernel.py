@@ -46,11 +46,11 @@ def sweep_shots(  # type: ignore[no-untyped-def]
                 masks[spare, slot >> 6] |= fired << np.uint64(slot & 63)
             closing_word, closing_bit = closing[step] >> 6, np.uint64(closing[step] & 63)
             product *= best
-            if not 1e-100 < product < 1e100:
+            if not 1e-50 < product < 1e50:
                 logarithm, product = logarithm + math.log(product), 1.0
 
             # Bring each state's penalties up to date, and guess the best new score.
-            unit, best = 1 / best, 0.0
+            unit, expected = 1 / best, 0.0
             for state in range(old, old + count):
                 scale = 0.0
                 if scores[state, 0] >= floor:
@@ -64,8 +64,7 @@ def sweep_shots(  # type: ignore[no-untyped-def]
                             scale *= penalties[step + 1, slot] / penalties[step, slot]
                     odd = np.int64(masks[state, closing_word] >> closing_bit & _ONE)
                     guess = scores[state, 0] * scale * weights[outcome_starts[2 * step + odd]]
-                    if guess > best:
-                        best = guess
+                    expected = max(expected, guess)
                 scales[state - old] = scale
 
             table_bits = 8
@@ -73,8 +72,8 @@ def sweep_shots(  # type: ignore[no-untyped-def]
                 table_bits += 1
             while True:
                 stamp += len(scores)
-                room = 1 << table_bits - 1 if 1 << table_bits - 1 < capacity else capacity
-                made, floor = 0, best * ratio
+                room = min(1 << table_bits - 1, capacity)
+                made, best, floor = 0, expected, expected * ratio
                 for state in range(old, old + count):
                     scale = scales[state - old]
                     if scale == 0:
@@ -197,7 +196,7 @@ def sweep_shots(  # type: ignore[no-untyped-def]
                     histogram[level] = 0
                 for state in range(old, old + count):
                     level = np.int64(_BINS_PER_OCTAVE * math.log2(best / scores[state, 0]))
-                    histogram[level if level < len(histogram) else len(histogram) - 1] += 1
+                    histogram[max(min(level, len(histogram) - 1), 0)] += 1
                 level, kept = 1, histogram[0]
                 while level < len(histogram) - 1 and kept + histogram[level] <= width:
                     level, kept = level + 1, kept + histogram[level]

@@ -67,7 +67,7 @@ def plan_sweep(model: ErrorModel, order: np.ndarray) -> Sweep:
 
     # An error of probability p is a Poisson number of events of this mean, so that the
     # distribution of a group's sum is an exponential series.
-    means = -0.5 * np.log1p(-2 * np.minimum(model.probabilities, 0.499))
+    means = -0.5 * np.log1p(-2 * np.clip(model.probabilities, 1e-25, 0.499))
     slots = _words([mask_of(slot[d] for d in detectors) for detectors, _ in model.symptoms], words)
     rows = np.hstack([slots, _words([mask for _, mask in model.symptoms], observable_words)])
     remaining = model.detector_matrix.T @ means
@@ -82,7 +82,9 @@ def plan_sweep(model: ErrorModel, order: np.ndarray) -> Sweep:
         held = np.array([slot[detector] for detector in touched[step]])
         columns[step, held] = range(len(held))
         penalty = penalties[step].copy()
-        penalty[held] = np.maximum(np.tanh(remaining[touched[step]]), 1e-12) ** _PENALTY_POWER
+        rates = np.maximum(np.tanh(remaining[touched[step]]), 1e-12)
+        # The floor keeps the product of a step's penalties far from underflow.
+        penalty[held] = np.maximum(rates**_PENALTY_POWER, np.exp(-250 / len(held)))
         penalty[slot[closing]] = 1
         penalties[step + 1] = penalty
 

@@ -17,13 +17,17 @@ from scipy import linalg, optimize, sparse
 
 from qiskit_flags._progress import progress
 from qiskit_flags.decoders._model import (
+    ErrorModel,
     decomposed_errors,
     incidence,
     joined,
     pack,
+    parities,
+    rows_of,
     stim_model,
     unpack,
 )
+from qiskit_flags.decoders._parts import sparse_basis
 from qiskit_flags.decoders._shots import chunks
 
 MAX_SHOTS = 2**21
@@ -50,9 +54,12 @@ def learn_model(model: stim.DetectorErrorModel, packed: np.ndarray) -> stim.Dete
         raise ValueError("learn=True needs errors to start from, but the noise model has none")
     before = np.array([p for _, p in errors])
     rates = -0.5 * np.log1p(-2 * np.clip(np.minimum(before, 1 - before), 1e-15, 0.499))
+    # Small sets of detectors are measured far better than large ones.
+    symptoms = [joined(parts) for parts, _ in errors]
+    checks, basis = sparse_basis(ErrorModel(model.num_detectors, 0, symptoms, before))
     # Errors that differ only in their observables look alike, so they keep their ratio.
     kinds: dict[tuple[int, ...], int] = {}
-    kind = np.array([kinds.setdefault(joined(parts)[0], len(kinds)) for parts, _ in errors])
+    kind = np.array([kinds.setdefault(tuple(row), len(kinds)) for row in rows_of(checks)])
     sets = {detectors for detectors in kinds if 0 < len(detectors) <= _MAX_SET}
     sets.update((detector,) for detectors in kinds for detector in detectors)
     if not sets:
@@ -61,7 +68,7 @@ def learn_model(model: stim.DetectorErrorModel, packed: np.ndarray) -> stim.Dete
     fit = _Fit(list(kinds), np.bincount(kind, rates), ordered, model.num_detectors)
 
     packed = packed[:: -(-len(packed) // MAX_SHOTS)]
-    halves = [_patterns(packed[start::2], model.num_detectors, ordered) for start in (0, 1)]
+    halves = [_patterns(packed[start::2], basis, ordered) for start in (0, 1)]
     first, second = map(_counts, halves)
     # How far to trust the starting model is itself learned, on shots held out.
     spread = min(
@@ -75,10 +82,15 @@ def learn_model(model: stim.DetectorErrorModel, packed: np.ndarray) -> stim.Dete
     return stim_model(model.num_detectors, model.num_observables, learned)
 
 
-def _patterns(packed: np.ndarray, count: int, sets: Sequence[tuple[int, ...]]) -> list[np.ndarray]:
+def _patterns(
+    packed: np.ndarray, basis: sparse.csr_array, sets: Sequence[tuple[int, ...]]
+) -> list[np.ndarray]:
     """For each size, (sets, subsets) sums over the shots of +1 for even parity and -1 for odd."""
     # One row a detector, 64 shots a word. Padding with quiet shots adds no odd parities.
-    blocks = [pack(unpack(packed[rows], count).T) for rows in chunks(len(packed), count)]
+    count = basis.shape[0]
+    blocks = [
+        pack(parities(unpack(packed[rows], count), basis).T) for rows in chunks(len(packed), count)
+    ]
     padding = np.zeros((count, -sum(block.shape[1] for block in blocks) % 8), dtype=np.uint8)
     words = np.ascontiguousarray(np.hstack([*blocks, padding])).view(np.uint64)
     by_size = defaultdict(list)

@@ -17,8 +17,8 @@ from qiskit_flags.decoders._model import ErrorModel, mask_of, parities, rows_of
 Solver = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From a part's (shots, detectors) events to its predicted flips and their confidence."""
 
-_MAX_BASIS_PASSES = 64
-_LEAST_GAIN = 0.1
+_MAX_BASIS_PASSES = 512
+_LEAST_GAIN = 0.05
 
 
 class Part(NamedTuple):
@@ -37,7 +37,7 @@ class Part(NamedTuple):
 
 def independent_parts(model: ErrorModel) -> list[Part]:
     """The parts that can flip an observable."""
-    checks, basis = _sparse_basis(model)
+    checks, basis = sparse_basis(model)
     flips = model.observable_matrix
     symptoms = sparse.hstack([checks, flips], format="csr")
     graph = sparse.block_array([[None, symptoms], [symptoms.T, None]])
@@ -75,7 +75,7 @@ def combined(name: str, count: int, solvers: Sequence[tuple[Part, Solver]]) -> M
     return Method(name, lambda events: solve(events)[0], solve)
 
 
-def _sparse_basis(model: ErrorModel) -> tuple[sparse.csr_array, sparse.csr_array]:
+def sparse_basis(model: ErrorModel) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Add one detector to another for as long as fewer errors then flip it.
 
     Returns the new (errors, detectors) matrix, and the old detectors in each new one.

@@ -160,6 +160,35 @@ def test_exact_takes_any_number_of_independent_observables():
     assert np.array_equal(compile_decoder(model, decoder="exact").decode(events).flips, events)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_beam_answers_random_bits_on_extreme_models(seed):
+    rng = np.random.default_rng(seed)
+    count, degree = (12, 40, 300)[seed % 3], (4, 12, 290)[seed % 3]
+    errors = [
+        ([(tuple(sorted(rng.choice(count, rng.integers(1, degree), replace=False))), i % 4)], p)
+        for i, p in enumerate(rng.choice([1e-300, 1e-12, 1e-3, 0.5], 40))
+    ]
+    compiled = compile_decoder(stim_model(count, 2, errors), decoder=Beam(1 + 20 * (seed > 2)))
+    confidence = compiled.decode(rng.random((20, count)) < 0.5).confidence
+    assert ((confidence > 0) & (confidence <= 1)).all()
+
+
+def test_beam_is_near_the_optimum_with_many_observables():
+    # Three rounds of the [15, 11] Hamming code's checks, with seven of its bits as observables.
+    errors = [
+        ([(tuple(4 * r + j for j in range(4) if column >> j & 1), 1 << column >> 9)], 0.015)
+        for r in range(3)
+        for column in range(1, 16)
+    ]
+    model = stim_model(12, 7, errors + [([((d, d + 4), 0)], 0.02) for d in range(8)])
+    events, flips, _ = model.compile_sampler(seed=1).sample(20_000)
+    exact, beam = (
+        (compile_decoder(model, decoder=name).decode(events).flips != flips).any(axis=1).sum()
+        for name in ("exact", "beam")
+    )
+    assert exact > 1000 and beam < 1.03 * exact
+
+
 def test_exact_refuses_a_wide_model():
     with pytest.raises(ValueError, match="too wide"):
         compile_decoder(random_model(0, 60, 1, 400), decoder="exact")
