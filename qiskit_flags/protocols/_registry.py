@@ -47,7 +47,9 @@ PROTOCOLS = {
         )
         for encoding in ("hybrid", "bare", "verification", "perfect")
     },
-    "hybrid-steane-correction": Entry("_encode_and_correct:hybrid_steane_correction", "steane"),
+    "hybrid-steane-correction": Entry(
+        "_encode_and_correct:hybrid_steane_correction", "steane", {"postselect": True}
+    ),
 }
 
 
