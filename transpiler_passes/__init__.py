@@ -5,6 +5,7 @@ from transpiler_passes._errors import CompileError, DistanceError
 from transpiler_passes._layout import FlagLayout
 from transpiler_passes._mid_circuit import UseMidCircuitInstructions
 from transpiler_passes._native import TranslateClifford
+from transpiler_passes._pictures import draw_layout, draw_timeline
 from transpiler_passes._preset import flag_pass_manager
 from transpiler_passes._recognise import RecogniseMeasurements
 from transpiler_passes._resets import ApplyResetPolicy
@@ -25,6 +26,8 @@ __all__ = [
     "Summary",
     "TranslateClifford",
     "UseMidCircuitInstructions",
+    "draw_layout",
+    "draw_timeline",
     "flag_pass_manager",
     "summary",
 ]

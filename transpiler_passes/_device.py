@@ -17,6 +17,8 @@ from transpiler_passes._errors import CompileError
 MAX_DEVICE_QUBITS = 2_000
 ENTANGLERS = ("cz", "ecr", "cx")
 DEAD = 0.5
+# One slow measurement holds up its round. This is the harm of that, in idle qubits.
+QUBITS_KEPT_WAITING = 8
 PLAIN = "a coupling map without a calibration"
 # (error, seconds) of a typical Heron chip, for devices that come without a calibration.
 _NOMINAL = {"pair": (2e-3, 70e-9), "pulse": (2e-4, 32e-9), "measure": (5e-3, 2e-6)}
@@ -144,14 +146,12 @@ class Device:
                 0.5 / t1,
                 0.5 / t2,
             )
-        # Search with the quick measurement only if the idling it saves outweighs its errors.
-        idle = np.median(figures[RELAX] + figures[DEPHASE])
-        slow, quick = (
-            np.median(figures[error] + idle * figures[time])
-            for error, time in ((READ_ERROR, READ_TIME), (MID_ERROR, MID_TIME))
-        )
-        if slow <= quick:
-            figures[[MID_ERROR, MID_TIME]] = figures[[READ_ERROR, READ_TIME]]
+        # Each qubit gets the quick measurement unless its errors outweigh the idling it saves.
+        slower = figures[READ_TIME] - figures[MID_TIME]
+        waiting = QUBITS_KEPT_WAITING * np.median(figures[RELAX] + figures[DEPHASE]) * slower
+        plain = figures[READ_ERROR] + waiting <= figures[MID_ERROR]
+        figures[MID_ERROR, plain] = figures[READ_ERROR, plain]
+        figures[MID_TIME, plain] = figures[READ_TIME, plain]
         return figures
 
     def _read_couplers(self) -> list[tuple[int, int]]:

@@ -6,10 +6,12 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 
+import numpy as np
 import stim
 from qiskit.circuit import ControlFlowOp, Measure, Reset
 from qiskit.circuit.library import CXGate, CYGate, CZGate, HGate, XGate
 
+from qiskit_flags import _gf2
 from qiskit_flags.faults import Parities
 from qiskit_flags.faults._convert import flipped_parities
 from qiskit_flags.faults._instructions import Step, measures
@@ -79,7 +81,9 @@ class Emitter:
         if parities is None:
             return None
         if self._products:
-            parities = _substituted(parities, self._products)
+            rounds = (item for item in self._program.items if isinstance(item, Round))
+            round_of = {c.clbit: number for number, each in enumerate(rounds) for c in each.checks}
+            parities = _substituted(parities, self._products, round_of)
         if self._frames:
             paulis = [(position, pauli) for _, position, pauli in self._frames]
             flipped = flipped_parities(
@@ -118,7 +122,7 @@ class Emitter:
         return physical
 
     def _bridge(self, control: int, target: int, axis: int) -> list[Step]:
-        """Copy the control along a path of flags, apply the gate from its end, and undo the copies."""
+        """Copy the control along a path of flags, apply the gate there, and undo the copies."""
         if (control, target) not in self._paths:
             links = self._costs.tree([control, target], self._sites)
             if links is None:
@@ -222,35 +226,33 @@ def _layer_gates(
     return steps
 
 
-def _substituted(parities: Parities, products: dict[int, list[int]]) -> Parities:
-    """The parities once each clbit is replaced by a sum, with detectors made small again."""
+def _substituted(
+    parities: Parities, products: dict[int, list[int]], round_of: dict[int, int]
+) -> Parities:
+    """The parities once each clbit is replaced by a sum.
+
+    Detectors that span the same rounds are then added up until each compares one measured
+    operator again, which keeps them local in space and time.
+    """
 
     def replaced(bits: Iterable[int]) -> set[int]:
         return odd(new for bit in bits for new in products.get(bit, [bit]))
 
     detectors = [replaced(bits) for bits in parities.detectors]
-    holders: dict[int, set[int]] = {}
-    for index, bits in enumerate(detectors):
-        for bit in bits:
-            holders.setdefault(bit, set()).add(index)
-
-    def size(bits: set[int]) -> tuple[int, int]:
-        return len(bits & products.keys()), len(bits)
-
-    pending = [index for index in range(len(detectors)) if index not in parities.flags]
-    while pending:
-        index = pending.pop()
-        bits = detectors[index]
-        for other in sorted({each for bit in bits for each in holders[bit]} - {index}):
-            smaller = bits ^ detectors[other]
-            if smaller and size(smaller) < size(bits):
-                for bit in detectors[other]:
-                    holders[bit] ^= {index}
-                detectors[index] = smaller
-                pending += sorted(
-                    {each for bit in bits for each in holders[bit]} - {*parities.flags}
-                )
-                pending.append(index)
-                break
+    spans: dict[frozenset[int], list[int]] = {}
+    for index, bits in enumerate(parities.detectors):
+        if index not in parities.flags and not products.keys().isdisjoint(bits):
+            spans.setdefault(frozenset(round_of.get(bit, -1) for bit in bits), []).append(index)
+    for members in spans.values():
+        results = _gf2.from_supports(
+            [detectors[index] & products.keys() for index in members], max(products) + 1
+        )
+        reduced, _ = _gf2.row_reduce(np.hstack([results, np.eye(len(members), dtype=np.uint8)]))
+        sums = [
+            odd(bit for at in np.flatnonzero(row) for bit in detectors[members[at]])
+            for row in reduced[:, results.shape[1] :]
+        ]
+        for index, bits in zip(members, sums, strict=True):
+            detectors[index] = bits
     observables = [sorted(replaced(bits)) for bits in parities.observables]
     return Parities(map(sorted, detectors), observables, flags=parities.flags)

@@ -11,6 +11,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from qiskit_flags import _checks
+from qiskit_flags._atomic import write_atomically
 from qiskit_flags._text import read_text
 from qiskit_flags.faults._parities import section
 from transpiler_passes._trees import LETTERS, Network, Operator, RoundPlan, Tree
@@ -63,7 +64,7 @@ class FlagLayout:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON."""
-        Path(path).write_text(json.dumps(self._as_json()) + "\n", encoding="utf-8")
+        write_atomically(Path(path), (json.dumps(self._as_json()) + "\n").encode(), overwrite=True)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, FlagLayout) and self._as_json() == other._as_json()
@@ -95,7 +96,7 @@ class FlagLayout:
         if stored.get("version") != FORMAT_VERSION:
             raise ValueError(
                 f"{origin} must have layout version {FORMAT_VERSION}, got "
-                f"{_checks.shown(stored.get('version'))}; a later version needs a later qiskit-flags"
+                f"{_checks.shown(stored.get('version'))}; a later one needs a later qiskit-flags"
             )
         try:
             sites = _qubits(stored["data_qubits"])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import statistics
+from collections.abc import Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -11,16 +12,19 @@ from qiskit_flags.faults import DeviceNoise
 from qiskit_flags.faults._instructions import Step, steps_of
 from qiskit_flags.faults._noise import step_noise
 from qiskit_flags.faults._timing import properties
-from transpiler_passes._device import DEAD, is_timed, supports, target_of
+from transpiler_passes._device import QUBITS_KEPT_WAITING, is_timed, supports, target_of
 from transpiler_passes._steps import StepPass, rebuilt
+
+# Most results are flags, whose errors mislead a decoder less than those on data do.
+_FLIP_WEIGHT = 0.5
 
 
 class UseMidCircuitInstructions(StepPass):
     """Use `measure_2`, `reset_2` and `measure_reset` where the device has them and they help.
 
     They are quicker but have errors of their own, and a round only gets shorter if all of its
-    measurements do. So the pass compares the quickest choice with the most accurate one and with
-    none, by the circuit's expected number of faults. A qubit's last measurement stays `measure`.
+    measurements do. So the pass compares the quickest choice, the most accurate one, one between
+    them and none, by the circuit's expected number of faults. A qubit's last measurement stays `measure`.
     """
 
     def __init__(self, backend: Any) -> None:
@@ -35,18 +39,19 @@ class UseMidCircuitInstructions(StepPass):
 
         def expected_faults(candidate: Sequence[Step]) -> float:
             return sum(
-                each.flip + sum(sum(c.probabilities) for c in (*each.before, *each.after))
+                _FLIP_WEIGHT * each.flip
+                + sum(sum(c.probabilities) for c in (*each.before, *each.after))
                 for each in step_noise(candidate, noise)
             )
 
-        candidates = [
-            steps,
-            self._replaced(steps, lambda error, seconds: (seconds, error)),
-            self._replaced(steps, lambda error, seconds: (error, seconds)),
-        ]
+        times = [noise._coherence(qubit) for qubit in range(self._target.num_qubits)]
+        idle_rate = statistics.median(0.5 / t1 + 0.5 / t2 for t1, t2 in times)
+        prices = (0.0, QUBITS_KEPT_WAITING * idle_rate, 1e3 * idle_rate)
+        candidates = [steps, *(self._replaced(steps, price) for price in prices)]
         return rebuilt(circuit, min(candidates, key=expected_faults))
 
-    def _replaced(self, steps: list[Step], rank: Callable[[float, float], Any]) -> list[Step]:
+    def _replaced(self, steps: list[Step], price: float) -> list[Step]:
+        """Each qubit's choice where a second costs as much as `price` errors."""
         following: dict[int, int] = {}
         replacements: dict[int, list[Step]] = {}
         for index in reversed(range(len(steps))):
@@ -55,7 +60,7 @@ class UseMidCircuitInstructions(StepPass):
                 continue
             after = following.get(step.qubits[0]) if step.qubits else None
             if step.name == "reset":
-                replacements[index] = self._best(step, [["reset"], ["reset_2"]], rank)
+                replacements[index] = self._best(step, [["reset"], ["reset_2"]], price)
             elif step.name == "measure" and after is not None:
                 ways = [["measure"], ["measure_2"]]
                 if steps[after].name == "reset":
@@ -64,16 +69,14 @@ class UseMidCircuitInstructions(StepPass):
                         ["measure_reset"],
                         ["measure_reset_2"],
                     ]
-                chosen = self._best(step, ways, rank)
+                chosen = self._best(step, ways, price)
                 replacements[index] = chosen[:1]
                 if steps[after].name == "reset":
                     replacements[after] = chosen[1:]
             following.update(dict.fromkeys(step.qubits, index))
         return [new for index, step in enumerate(steps) for new in replacements.get(index, [step])]
 
-    def _best(
-        self, step: Step, ways: list[list[str]], rank: Callable[[float, float], Any]
-    ) -> list[Step]:
+    def _best(self, step: Step, ways: list[list[str]], price: float) -> list[Step]:
         options = []
         for names in ways:
             if all(supports(self._target, name, step.qubits[0]) for name in names):
@@ -82,5 +85,5 @@ class UseMidCircuitInstructions(StepPass):
                 figures = [properties(each, self._target) for each in way]
                 error = sum(getattr(each, "error", None) or 0.0 for each in figures)
                 seconds = sum(getattr(each, "duration", None) or 0.0 for each in figures)
-                options.append(((error >= DEAD / 2, rank(error, seconds)), way))
+                options.append((error + price * seconds, way))
         return min(options, key=lambda option: option[0])[1]

@@ -100,7 +100,7 @@ class FlagBridgeRouting(StepPass):
         }
         device = self._device or self._all_to_all(program, circuit.num_qubits, demand)
         if self._device is None and self._saved is None:
-            pins = {index: qubit for index, qubit in enumerate(active)} | pins
+            pins = dict(enumerate(active)) | pins
         if len(active) + bool(program.patterns) > len(device.live):
             raise CompileError(
                 f"the device is too small or too broken for this circuit, which has {len(active)} "

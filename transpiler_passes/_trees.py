@@ -10,7 +10,7 @@ Every gate is written symmetrically as (qubit, axis, qubit, axis): a CX is (cont
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numba
@@ -74,6 +74,11 @@ class Tree:
         visit(self.root, X)
         return np.array(flat, dtype=np.int64).reshape(-1, 7)
 
+    def moved(self, site: Mapping[int, int]) -> Tree:
+        orders = {site[n]: tuple(site[q] for q in order) for n, order in self.orders.items()}
+        axes = {site[qubit]: axis for qubit, axis in self.axes.items()}
+        return replace(self, root=site[self.root], orders=orders, axes=axes)
+
     def links(self) -> dict[int, set[int]]:
         """The neighbours of each node, data qubits included."""
         links = {node: set(order) for node, order in self.orders.items()}
@@ -104,6 +109,13 @@ class Network:
     def nodes(self) -> set[int]:
         return {qubit for gate in self.gates for qubit in gate[::2]} - self.data
 
+    def moved(self, site: Mapping[int, int]) -> Network:
+        return Network(
+            tuple((site[a], p, site[b], q) for a, p, b, q in self.gates),
+            {operator: site[qubit] for operator, qubit in self.results.items()},
+            frozenset(site[qubit] for qubit in self.data),
+        )
+
     @cached_property
     def rows(self) -> np.ndarray:
         first = next(iter(self.results))
@@ -111,7 +123,7 @@ class Network:
         return np.array(rows + [(GATE, *gate, first, 0) for gate in self.gates], dtype=np.int64)
 
 
-Layer = tuple[Tree, ...] | tuple[Network]
+Layer = tuple[Tree | Network, ...]
 _END_OF_LAYER = np.array([[MEASURE, 0, 0, 0, 0, 0, 0]], dtype=np.int64)
 
 
@@ -147,6 +159,11 @@ class RoundPlan:
             parts += [gadget.rows for gadget in layer]
             parts.append(_END_OF_LAYER)
         return np.concatenate(parts)
+
+    def moved(self, site: Mapping[int, int]) -> RoundPlan:
+        """The same plan on other physical qubits."""
+        layers = tuple(tuple(gadget.moved(site) for gadget in layer) for layer in self.layers)
+        return replace(self, sites=tuple(site[q] for q in self.sites), layers=layers)
 
     def gadgets(self) -> list[Tree | Network]:
         return [gadget for layer in self.layers for gadget in layer]

@@ -22,9 +22,9 @@ from transpiler_passes._trees import Operator, RoundPlan, X, Y, Z, surviving
 
 # Clashes of two faults with two others show any distance below this.
 VISIBLE_DISTANCE = 5
-# The share of failures from three or more faults grows as the cube of the faults per data qubit.
+# The share of failures from three or more faults grows as the cube of the faults per qubit and round.
 # This factor fits decoded Steane memories on Heron and Nighthawk snapshots.
-_THIRD_ORDER = 0.15
+_THIRD_ORDER = 0.25
 
 
 class Setting(NamedTuple):
@@ -72,7 +72,7 @@ def estimate(
             rows, keep, records, sites, final, *device.calibration, plan.reset, exact
         )
         failure, clashes, expected, sets = confusions(*faults, distance, pairs, blame)
-        error += failure + _THIRD_ORDER * expected**3 / len(sites) ** 2
+        error += failure + _THIRD_ORDER * expected**3 / (len(outcomes) * len(sites)) ** 2
         short += clashes
         work += 8 * sets + 30 * len(faults[0])
     return Estimate(error, short, blame[:-1], work)

@@ -107,7 +107,7 @@ def list_faults(
     and Z parts of a fault count as separate faults, which leaves a third as many.
     """
     turns, layers, size = records.shape
-    room = turns * (len(rows) * 15 + layers * size * 5) + size * 3
+    room = turns * (len(rows) * 19 + layers * size * 5) + size * 3
     hashes = np.empty(room, dtype=np.int64)
     chances = np.empty(room, dtype=np.float64)
     owners = np.empty(room, dtype=np.int64)

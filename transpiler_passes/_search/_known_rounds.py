@@ -88,7 +88,7 @@ def grid_rounds(
 
 
 def _network(block: gadgets.Gadget, first: int, sites: tuple[int, ...], size: int) -> Network:
-    """The block on ancillas that all start in |0>: one that it prepares in |+> has its axes swapped."""
+    """The block on ancillas that start in |0>: one that it prepares in |+> has its axes swapped."""
 
     def end(qubit: int, axis: int) -> tuple[int, int]:
         turned = qubit >= size and block.bases[qubit - size] == "X"

@@ -136,7 +136,7 @@ class Mover:
         old: Tree | None = None,
         root: int | None = None,
     ) -> Tree:
-        """A tree on these links, with a root that the layer's other trees leave free if possible."""
+        """A tree on these links, if possible with a root that the layer leaves free."""
         taken = {tree.root for tree in layer if tree is not old}
         if root is None and old is not None and old.root in links:
             root = old.root

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,12 @@ class Scored(NamedTuple):
     sound: bool
     plan: RoundPlan
     blame: np.ndarray
+    # What the slower estimate adds to the score, once it has been made.
+    correction: float = 0.0
+
+    @property
+    def standing(self) -> float:
+        return self.score + self.correction
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -85,15 +92,20 @@ class Objective:
             score += _PENALTY * found.short / (found.short + 3)
         return Scored(score, not found.short, plan, found.blame) if score <= limit else None, work
 
-    def final_error(self, plan: RoundPlan) -> float:
-        """The slower and better estimate, for choosing among the last few plans."""
-        return estimate(plan, self._device, self._strict, self.distance, exact=True).error
+    def ranked(self, field: Sequence[Scored]) -> list[Scored]:
+        """The plans in order of the slower and better estimate."""
+        corrected = []
+        for each in field:
+            slow = estimate(each.plan, self._device, self._strict, self.distance, exact=True)
+            quick = estimate(each.plan, self._device, self._quick, self.distance, exact=self._exact)
+            corrected.append(each._replace(correction=math.log(slow.error / quick.error)))
+        return sorted(corrected, key=lambda each: each.standing)
 
     def anneal(self, start: Scored, mover: Mover, budget: float, heat: float = 1.0) -> Scored:
         """The best plan met on a cooling walk. Moves aim at the trees that lose distance."""
         if any(isinstance(gadget, Network) for gadget in start.plan.gadgets()):
-            return start
-        current = best = start
+            return start._replace(correction=0.0)
+        current = best = start._replace(correction=0.0)
         spent = 0
         while spent < budget:
             blame = current.blame

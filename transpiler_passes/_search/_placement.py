@@ -21,15 +21,15 @@ from transpiler_passes._device import (
     Device,
 )
 from transpiler_passes._search._steiner import anneal, grow_tree
-from transpiler_passes._trees import Operator, product
+from transpiler_passes._trees import Operator, RoundPlan, product
 
 Links = dict[int, set[int]]
-_EMBEDDINGS_TRIED = 20_000
-_EMBEDDING_CALLS = 3_000_000
+_EMBEDDINGS_TRIED = 4_000
+_EMBEDDING_CALLS = 1_000_000
 
 
 class Placement(NamedTuple):
-    """`factors` and `operators` are those of the main round; `links` has a tree for each support."""
+    """The main round's `operators` and `factors`, and in `links` a tree for each support."""
 
     cost: float
     sites: tuple[int, ...]
@@ -149,16 +149,21 @@ class Placer:
         weights = np.count_nonzero(self._axes, axis=1)
         return 500 + 500 * float(weights @ weights) / self._size
 
-    def anneal(self, seed: int, steps: int, start: Sequence[int] | None = None) -> Placement | None:
+    def anneal(
+        self, seed: int, steps: int, start: Sequence[int] | None = None, cautious: bool = False
+    ) -> Placement | None:
         """One run, from a random cluster of sites unless `start` is given.
 
         Runs weigh data sites, flags and lone ancillas differently: only the estimate of logical
-        error can tell which is right for a code and a chip.
+        error can tell which is right for a code and a chip. A `cautious` run starts with every
+        qubit within reach of every other, and never gives that up: a last resort on a crowded chip.
         """
         random = np.random.default_rng(seed)
         weights = (random.uniform(1, 3), random.uniform(0.1, 0.5)) if self._main else (1.0, 1.0)
         costs = Costs(self._device, *weights)
-        sites = np.array(self._cluster(random) if start is None else start, dtype=np.int64)
+        sites = np.array(
+            self._cluster(random, cautious) if start is None else start, dtype=np.int64
+        )
         axes = self._axes.copy()
         least = np.zeros(len(axes), dtype=np.int64)
         flagged = start is None and random.random() < 0.7
@@ -182,6 +187,7 @@ class Placer:
             mix,
             random.random((steps + 1, 5)),
             heat,
+            1e9 if cautious else 5 * load,
             trees,
         )
         if not sound:
@@ -203,20 +209,37 @@ class Placer:
         found = cheapest_embeddings(graph, self._device, Costs(self._device), self._pins, most)
         return [sites[: self._size] for sites in found]
 
-    def _cluster(self, random: np.random.Generator) -> list[int]:
+    def _cluster(self, random: np.random.Generator, cautious: bool) -> list[int]:
         """Pinned sites, and for the other qubits random sites around a random centre."""
         taken = set(self._pins.values())
         centres = sorted(taken) or self._region
         near = [centres[random.integers(len(centres))]]
         seen = set(near)
         for site in near:
-            if len(near) >= 4 * self._size:
+            if len(near) >= 4 * self._size and not cautious:
                 break
             near += [other for other in self._device.neighbours[site] if other not in seen]
             seen.update(self._device.neighbours[site])
         spare = [site for site in self._device.live if site not in seen]
-        free = iter([s for s in [*random.permutation(near).tolist(), *spare] if s not in taken])
+        order = self._leaves(near) if cautious else random.permutation(near).tolist()
+        free = iter([site for site in dict.fromkeys([*order, *near, *spare]) if site not in taken])
         return [self._pins[q] if q in self._pins else next(free) for q in range(self._size)]
+
+    def _leaves(self, near: Sequence[int]) -> list[int]:
+        """Sites that can all be taken while the rest stay connected and touch each of them."""
+        graph, taken = self._device.graph(), list(self._pins.values())
+        graph.remove_nodes_from(sorted(set(range(self._device.size)).difference(near).union(taken)))
+        neighbours = self._device.neighbours
+        for site in sorted(near, key=lambda each: len(neighbours[each])):
+            last = any(
+                [n for n in neighbours[other] if n not in taken] == [site]
+                for other in neighbours[site]
+                if other in taken
+            )
+            if site not in taken and not last and site not in rx.articulation_points(graph):
+                taken.append(site)
+                graph.remove_node(site)
+        return taken
 
     def _multiplied(
         self, mix: np.ndarray
@@ -228,6 +251,20 @@ class Placer:
                 factors[index] = tuple(self._kinds[r][kind] for r in np.flatnonzero(mix[row]))
                 operators[index] = product(self._main[factor] for factor in factors[index])
         return tuple(operators), tuple(factors)
+
+
+def relocations(
+    plan: RoundPlan, device: Device, costs: Costs, pins: Mapping[int, int], most: int
+) -> list[RoundPlan]:
+    """The plan as it is, at other places on the chip: a good shape is rarer than a good place."""
+    qubits = [*plan.sites, *sorted(plan.ancillas())]
+    index = {qubit: position for position, qubit in enumerate(qubits)}
+    gates = Counter((min(a, b), max(a, b)) for _, a, axis, b, *_ in plan.rows().tolist() if axis)
+    graph = rx.PyGraph()
+    graph.add_nodes_from([*range(len(plan.sites)), *[-1] * (len(qubits) - len(plan.sites))])
+    graph.add_edges_from([(index[a], index[b], count) for (a, b), count in gates.items()])
+    found = cheapest_embeddings(graph, device, costs, pins, most)
+    return [plan.moved(dict(zip(qubits, sites, strict=True))) for sites in found]
 
 
 def cheapest_embeddings(

@@ -21,7 +21,7 @@ from transpiler_passes._search._estimate import symplectic
 from transpiler_passes._search._known_rounds import grid_rounds, textbook_round
 from transpiler_passes._search._moves import Mover, Rules
 from transpiler_passes._search._objective import Objective, Scored
-from transpiler_passes._search._placement import Costs, Placement, Placer
+from transpiler_passes._search._placement import Costs, Placement, Placer, relocations
 from transpiler_passes._trees import Operator, RoundPlan
 
 T = TypeVar("T")
@@ -31,7 +31,7 @@ EFFORT = (0.03, 0.2, 1.0, 4.0)
 MAX_PATTERNS = 64
 MAX_OPERATORS = 400
 # Effort is counted in operations, about 1e9 a second, never by the clock.
-_WORK_FOR_STEANE = 9e9
+_WORK_FOR_STEANE = 1e10
 _MOST_WORK = 1.1e11
 _PLACEMENT_SHARE = 0.3
 
@@ -68,11 +68,13 @@ class Planner:
         self._costs = Costs(device)
         self._objectives: dict[Pattern, Objective] = {}
         self._assumed = assumed
+        # Data may move freely only if that cannot cut off what other rounds and gates need.
+        self._alone = len(program.patterns) == 1 and not program.pairs
         self.sound = True
 
     def key(self) -> Hashable | None:
         """Equal for programs whose search is the same; None where it depends on more than this."""
-        if len(self._program.patterns) != 1 or self._program.pairs:
+        if not self._alone:
             return None
         ((pattern, turns),) = self._program.patterns.items()
         if not self._objective(pattern).by_code:
@@ -139,9 +141,11 @@ class Planner:
         return self._objectives[pattern]
 
     def _mover(self, pattern: Pattern, fixed: bool = False) -> Mover:
-        # Moving data could cut off what other rounds and gates need.
-        alone = len(self._program.patterns) == 1 and not self._program.pairs
-        free = [q for q in range(self._size) if q not in self._pins] if alone and not fixed else []
+        free = (
+            [q for q in range(self._size) if q not in self._pins]
+            if self._alone and not fixed
+            else []
+        )
         rules = Rules(pattern.before, self._program.frames, self._resets, tuple(free))
         return Mover(self._device, self._costs, rules, self._seed())
 
@@ -170,8 +174,8 @@ class Planner:
         runs = min(max(int(work / placer.work_of_a_step() / steps), 2), 1000)
         found = [placement for placement in exact if placement]
         # A crowded chip can take several tries.
-        for _ in range(4):
-            tasks = [(self._seed(), steps) for _ in range(runs)]
+        for cautious in (False, False, True):
+            tasks = [(self._seed(), steps, None, cautious) for _ in range(runs)]
             found += filter(None, _in_threads(placer.anneal, tasks, "Placing"))
             if found:
                 return sorted(found, key=lambda placement: placement.cost)
@@ -195,7 +199,7 @@ class Planner:
             if plan is not None:
                 return [replace(plan, reset=reset) for reset in self._resets]
         plans = self._plans_on(pattern, self._placements(pattern))
-        if self._program.frames and len(self._program.patterns) == 1 and not self._program.pairs:
+        if self._program.frames and self._alone:
             plans += grid_rounds(empty, self._device, self._size, self._pins)
         return plans
 
@@ -222,32 +226,51 @@ class Planner:
     ) -> list[Scored]:
         """Anneal the plans, keep the better half, and repeat; each stage gets the same work."""
         objective = self._objective(pattern)
-        default = self._work(pattern) * (1 - _PLACEMENT_SHARE)
-        budget = default * share * self._effort
+        default = self._work(pattern) * (1 - _PLACEMENT_SHARE) * share
+        budget = default * self._effort
         first = _in_threads(objective.score, [(plan,) for plan in plans], "Scoring")
-        # A plan's first score overstates it by what its lost distance will cost to mend.
         field = sorted((scored for scored, _ in first if scored), key=lambda each: each.score)
         moves = budget / np.median([work for _, work in first])
         stages = int(np.clip(np.log2(moves / (60 * len(pattern.operators))), 1, 5))
+        roams = self._alone and not fixed and not self._device.fully_connected
 
         def stage(entrants: list[Scored], work: float, heat: float) -> list[Scored]:
-            tasks = [
-                (each, self._mover(pattern, fixed), work / len(entrants), heat) for each in entrants
-            ]
-            return sorted(_in_threads(objective.anneal, tasks, "Routing"), key=lambda s: s.score)
+            each = work / len(entrants)
+            tasks = [(entrant, self._mover(pattern, fixed), each, heat) for entrant in entrants]
+            return _in_threads(objective.anneal, tasks, "Routing")
 
         for left in range(stages, 0, -1):
-            kept = field[: 2**left]
-            soundest = min(field, key=lambda each: each.rank)
-            if soundest.sound and not any(each.sound for each in kept):
-                kept[-1] = soundest
-            field = stage(kept, budget / stages, 1.0)
+            field = stage(_leaders(field, 2**left), budget / stages, 1.0)
+            if roams and (left == stages or left == 3):
+                field += self._relocated(objective, _leaders(field, min(stages, 4)))
+            field = objective.ranked(_leaders(field, 2**left))
         # Distance is not a matter of effort: go on, hotter, until it is reached or hope is gone.
         for _ in range(6):
             if any(each.sound for each in field):
                 break
-            field = stage(field, default * share / 6, 3.0)
-        return sorted(field, key=lambda s: (not s.sound, objective.final_error(s.plan)))
+            field = objective.ranked(stage(field, default / 6, 3.0))
+        return sorted(field, key=lambda each: not each.sound)
+
+    def _relocated(self, objective: Objective, leaders: list[Scored]) -> list[Scored]:
+        costs = Costs(self._device, data_weight=2.0)
+        moved = [
+            p for s in leaders for p in relocations(s.plan, self._device, costs, self._pins, 12)
+        ]
+        found = _in_threads(objective.score, [(plan,) for plan in moved], "Scoring")
+        return [scored for scored, _ in found if scored]
+
+
+def _leaders(field: Sequence[Scored], count: int) -> list[Scored]:
+    """The best plans that differ in more than details, and always the best sound one."""
+    ordered = sorted(field, key=lambda each: each.standing)
+    distinct: dict[Hashable, Scored] = {}
+    for each in ordered:
+        distinct.setdefault((frozenset(each.plan.sites), len(each.plan.layers)), each)
+    kept = [*distinct.values(), *ordered][:count]
+    soundest = next((each for each in ordered if each.sound), None)
+    if soundest is not None and not any(each.sound for each in kept):
+        kept[-1] = soundest
+    return kept
 
 
 def _as_written(pattern: Pattern) -> tuple[tuple[int, ...], ...]:

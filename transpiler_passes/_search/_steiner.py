@@ -107,6 +107,7 @@ def anneal(
     mix: np.ndarray,
     draws: np.ndarray,
     heat: np.ndarray,
+    wall: float,
     trees: np.ndarray,
 ) -> tuple[float, bool]:
     """Move data qubits and multiply operators, in place; returns the cost and its soundness.
@@ -121,6 +122,7 @@ def anneal(
         mix: Which of the original rows each row is a product of.
         draws: Five uniform numbers for each step.
         heat: The temperature of each step.
+        wall: The cost of an unsound tree, however rarely it is used.
         trees: Gets each row's tree, as `grow_tree` gives it.
     """
     size, (rows, count) = len(nodes), axes.shape
@@ -220,7 +222,7 @@ def anneal(
                         if tree[size + terminals[at]] != hub:
                             extra = 0.0
                     cost += extra
-            new_costs[each], new_sound[each] = cost * uses[each], fine
+            new_costs[each], new_sound[each] = cost * uses[each] + wall * (not fine), fine
             change += new_costs[each] - costs[each]
             # The remaining trees will hardly win this much back.
             if change > allowed + 4.0 * (redo - 1 - index):

@@ -1,0 +1,143 @@
+"""The `flag_bridge` stage plugins, for `transpile` and `generate_preset_pass_manager`."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Layout, PassManager, PassManagerConfig
+from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
+
+from qiskit_flags.faults._instructions import Step, steps_of
+from transpiler_passes._certify import CertifyDistance
+from transpiler_passes._device import ENTANGLERS
+from transpiler_passes._errors import CompileError
+from transpiler_passes._native import TranslateClifford
+from transpiler_passes._preset import timing_passes
+from transpiler_passes._program import GATE_AXES
+from transpiler_passes._recognise import RecogniseMeasurements
+from transpiler_passes._routing import FlagBridgeRouting
+from transpiler_passes._steps import StepPass, barrier, branches, map_branches, rebuilt
+
+NAME = "flag_bridge"
+
+
+class _Fence(StepPass):
+    """A barrier after each two-qubit gate, which Qiskit's optimizations do not look past."""
+
+    def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        return rebuilt(circuit, self._fenced(steps_of(circuit)))
+
+    def _fenced(self, steps: list[Step]) -> list[Step]:
+        fenced = []
+        for step in steps:
+            fenced.append(map_branches(step, self._fenced) if branches(step) else step)
+            if step.name in GATE_AXES or step.name in ENTANGLERS:
+                fenced.append(barrier(step.qubits))
+        return fenced
+
+
+class _RouteInPlace(FlagBridgeRouting):
+    """For a circuit that another layout stage has already put on physical qubits."""
+
+    def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        steps = (step for step in steps_of(circuit) if step.name not in ("barrier", "delay"))
+        self._pins = {qubit: qubit for step in steps for qubit in step.qubits}
+        return super()._rewrite(circuit)
+
+    def _set_layout(self, *_: Any) -> None:
+        pass
+
+
+def _backend(config: PassManagerConfig) -> Any:
+    target = config.target
+    return target if target is not None and "measure" in target else config.coupling_map or None
+
+
+def _bridging(
+    config: PassManagerConfig, level: int | None, kind: type[FlagBridgeRouting] = FlagBridgeRouting
+) -> PassManager:
+    if config.init_method != NAME:
+        warnings.warn(
+            f"Qiskit's own init stage unrolls Pauli measurements and cancels unfenced flag gates "
+            f"before they can be protected: pass init_method={NAME!r} too",
+            stacklevel=2,
+        )
+    backend, pins = _backend(config), config.initial_layout
+    if kind is _RouteInPlace:
+        pins = None
+    elif isinstance(pins, Layout):
+        raise CompileError("initial_layout must be a list of physical qubits, got a Layout")
+    routing = kind(
+        backend,
+        seed=config.seed_transpiler or 0,
+        optimization_level=2 if level is None else level,
+        initial_layout=pins,
+    )
+    passes = PassManager([RecogniseMeasurements(), routing])
+    if backend is not None:
+        passes.append(TranslateClifford(backend))
+    if config.optimization_method != NAME:
+        passes.append(_Fence())
+    if config.scheduling_method != NAME:
+        passes.append(CertifyDistance(backend))
+    return passes
+
+
+class _Stage(PassManagerStagePlugin):
+    def pass_manager(
+        self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
+    ) -> PassManager:
+        return self._passes(pass_manager_config, optimization_level)
+
+    def _passes(self, config: PassManagerConfig, level: int | None) -> PassManager:
+        return PassManager()
+
+
+class InitStage(_Stage):
+    """Keeps measurements whole and flags in place, which Qiskit's own init stage does not."""
+
+    def _passes(self, config: PassManagerConfig, level: int | None) -> PassManager:
+        if not (config.coupling_map or config.initial_layout):
+            # Qiskit runs no layout stage without a coupling map.
+            return _bridging(config, level)
+        if config.layout_method != NAME:
+            raise CompileError(
+                f"layout_method must be {NAME!r} when init_method is, got {config.layout_method!r}"
+            )
+        return PassManager([RecogniseMeasurements()])
+
+
+class LayoutStage(_Stage):
+    """Places and routes at once, as the cost of a placement is that of its trees."""
+
+    def _passes(self, config: PassManagerConfig, level: int | None) -> PassManager:
+        return _bridging(config, level)
+
+
+class RoutingStage(_Stage):
+    """Has work only after another layout stage, whose choice of qubits it keeps."""
+
+    def _passes(self, config: PassManagerConfig, level: int | None) -> PassManager:
+        if config.layout_method == NAME or not config.coupling_map:
+            return PassManager()
+        return _bridging(config, level, _RouteInPlace)
+
+
+class TranslationStage(_Stage):
+    def _passes(self, config: PassManagerConfig, level: int | None) -> PassManager:
+        backend = _backend(config)
+        done = NAME in (config.layout_method, config.routing_method)
+        return PassManager([] if done or backend is None else [TranslateClifford(backend)])
+
+
+class OptimizationStage(_Stage):
+    """Empty: translation has merged the one-qubit gates, and every other gate is needed."""
+
+
+class SchedulingStage(_Stage):
+    def _passes(self, config: PassManagerConfig, level: int | None) -> PassManager:
+        backend = _backend(config)
+        passes = PassManager() if backend is None else timing_passes(backend)
+        return passes + PassManager([CertifyDistance(backend)])
