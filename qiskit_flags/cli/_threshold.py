@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="at one error rate (default: 50000000)",
     )
+    add("--t", type=int, help="faults that flag-ftec is built for (default: all the code allows)")
     add("--seed", type=int, help="fixes the result (default: fresh randomness)")
     add("--list", action="store_true", help="list the protocols, each with its usual code")
 
@@ -51,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             print("\n".join(f"{name:<28}{code}" for name, code in usual.items()))
         return 0
-    protocol = protocols.get(args.protocol, args.code)
+    protocol = protocols.get(args.protocol, args.code, t=args.t)
     found = pseudo_threshold(
         protocol,
         idle_ratio=args.idle_ratio,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib
+import inspect
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from qiskit_flags import _checks
@@ -58,20 +59,25 @@ def names() -> tuple[str, ...]:
     return tuple(PROTOCOLS)
 
 
-def get(name: str, code: CodeLike | None = None) -> Protocol:
+def get(name: str, code: CodeLike | None = None, *, t: int | None = None) -> Protocol:
     """The protocol of that name on a code, with its paper's noise model and pseudo-threshold.
 
-    Each protocol has a default code.
+    Each protocol has a default code. Those built on flag t-FTEC take a `t` below the code's.
     """
     from qiskit_flags.codes._catalog import resolve
 
     entry = PROTOCOLS[_checks.choice("protocol", name, PROTOCOLS)]
     chosen = resolve(entry.default_code if code is None else code)
-    return _built(name, chosen, chosen.name, chosen.logical_x, chosen.logical_z)
+    t = None if t is None else _checks.integer("t", t, 1)
+    return _built(name, chosen, t, chosen.name, chosen.logical_x, chosen.logical_z)
 
 
 @functools.lru_cache(maxsize=8)
-def _built(name: str, code: Any, *_what_equality_of_codes_ignores: Any) -> Protocol:
+def _built(name: str, code: Any, t: int | None, *_what_equality_of_codes_ignores: Any) -> Protocol:
     module, function = PROTOCOLS[name].builder.split(":")
     builder = getattr(importlib.import_module(f"{__package__}.{module}"), function)
-    return builder(code, **PROTOCOLS[name].options)
+    if t is None:
+        return builder(code, **PROTOCOLS[name].options)
+    if "t" not in inspect.signature(builder).parameters:
+        raise ValueError(f"t must be left out for the protocol {name}, got {t}")
+    return builder(code, t=t, **PROTOCOLS[name].options)

@@ -46,18 +46,27 @@ class ExportedProtocol:
         self.circuit = circuit
         self._protocol, self._form, self._readout = protocol, form, readout
 
-    def outcomes(self, result: Any) -> Outcomes:
+    def outcomes(self, result: Any, circuit: QuantumCircuit | None = None) -> Outcomes:
         """Judge shots by the protocol's `failure`, as far as the readout shows the errors.
 
         Args:
-            result: A Sampler result, counts, or a (shots, clbits) array with clbit i in column i,
-                of `circuit` or of a transpiled copy with the same registers.
+            result: A Sampler result, counts, or a (shots, clbits) array with clbit i in column i.
+            circuit: The compiled circuit that ran, if it has more registers than the exported one.
         """
         from qiskit_flags.decoders._shots import clbit_array
 
         if self._readout is None:
             raise ValueError("a circuit exported with state=None has no readout to judge")
-        protocol, bits = self._protocol, clbit_array(self.circuit, result)
+        ran = self.circuit if circuit is None else circuit
+        _checks.instance("circuit", ran, QuantumCircuit)
+        protocol, bits = self._protocol, clbit_array(ran, result)
+        registers = {register.name: register for register in ran.cregs}
+        for own in self.circuit.cregs:
+            if len(registers.get(own.name, ())) != len(own):
+                raise ValueError(f"circuit must keep the register {own.name} of {len(own)} bits")
+        bits = bits[
+            :, [ran.find_bit(c).index for r in self.circuit.cregs for c in registers[r.name]]
+        ]
         accepted = self._form.accepted(bits)
         errors = _gf2.multiply(bits[:, -len(self._readout.errors) :], self._readout.errors)
         failed = self._form.read(protocol.result, bits).any(axis=1)

@@ -34,6 +34,8 @@ class IbmForm:
 
     def __init__(self, protocol: Protocol, writer: Writer) -> None:
         self.writer, self.circuit = writer, writer.circuit
+        tables = [step for step in protocol.steps if isinstance(step, Correct)]
+        _check_reads(sum(len(step.table) * len(step.key) for step in tables))
         size = sum(len(step.into) for step in protocol.steps if isinstance(step, Run))
         self.records = ClassicalRegister(size, "records")
         if size:
@@ -163,11 +165,15 @@ class IbmForm:
                 write()
             return
         self._reads += self.logic.size(condition)
-        if self._reads > MAX_READS:
-            raise ValueError(
-                f"the conditions of the form for IBM may name clbits {MAX_READS:,} times, which "
-                "suits distance 3; this protocol needs more"
-            )
+        _check_reads(self._reads)
         with self.circuit.if_test(self.logic.expression(condition)):
             for write in writes:
                 write()
+
+
+def _check_reads(count: int) -> None:
+    if count > MAX_READS:
+        raise ValueError(
+            f"the conditions of the form for IBM may name clbits {MAX_READS:,} times, which suits "
+            f"distance 3; this protocol needs {count:,} or more"
+        )

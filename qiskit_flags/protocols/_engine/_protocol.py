@@ -15,14 +15,16 @@ from qiskit_flags import _checks, _gf2
 from qiskit_flags.codes import _pauli
 from qiskit_flags.codes._catalog import resolve
 from qiskit_flags.codes._code import parse_operators
-from qiskit_flags.protocols._engine._bits import ALWAYS, Word, check_key
+from qiskit_flags.protocols._engine._bits import ALWAYS, Bit, Word, check_key
 from qiskit_flags.protocols._engine._noise import NoiseRatios
+from qiskit_flags.protocols._engine._segment import Segment
 from qiskit_flags.protocols._engine._steps import (
     Correct,
     Jump,
     Label,
     Reject,
     Run,
+    Store,
     checked_qubits,
     flattened,
 )
@@ -124,18 +126,39 @@ class Protocol:
         return max(used) + 1
 
     @property
+    def fault_free_path(self) -> tuple[Segment, ...]:
+        """The segments that run when every result is 0."""
+        ones: set[Bit] = set()
+
+        def value(word: Word) -> int:
+            return sum((len(parity & ones) % 2) << i for i, parity in enumerate(word.parities))
+
+        index, segments = 0, []
+        while index < len(self.steps):
+            step = self.steps[index]
+            if isinstance(step, Run):
+                segments.append(step.segment)
+                ones.difference_update(*step.into.parities)
+            elif isinstance(step, Store):
+                stored = value(step.value) if isinstance(step.value, Word) else step.value
+                stored = stored if step.table is None else step.table.get(stored, 0)
+                ones.difference_update(*step.target.parities)
+                ones.update(*(p for i, p in enumerate(step.target.parities) if stored >> i & 1))
+            elif isinstance(step, Jump | Reject):
+                taken = (value(step.when.word) in step.when.values) != step.when.negated
+                if taken:
+                    index = self._targets.get(index, len(self.steps))
+            index += 1
+        return tuple(segments)
+
+    @property
     def time_steps(self) -> tuple[int, int]:
-        """The fewest and the most time steps of a path that is not rejected."""
-        spans: dict[int, tuple[int, int]] = {0: (0, 0)}
-        for index, step in enumerate(self.steps):
-            if index not in spans:
-                continue
+        """The time steps of the fault-free path, and of the longest."""
+        longest = [0] * (len(self.steps) + 1)
+        for index, step in reversed(list(enumerate(self.steps))):
             spent = step.segment.time_steps if isinstance(step, Run) else 0
-            low, high = (time + spent for time in spans[index])
-            for later in self._successors(index):
-                known = spans.get(later, (low, high))
-                spans[later] = min(low, known[0]), max(high, known[1])
-        return spans.get(len(self.steps), (0, 0))
+            longest[index] = spent + max((longest[i] for i in self._successors(index)), default=0)
+        return sum(segment.time_steps for segment in self.fault_free_path), longest[0]
 
     def __repr__(self) -> str:
         return f"<Protocol {self.name} on {self.code.name}: {self.num_qubits} qubits>"

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import stim
 
 from qiskit_flags import _checks, _gf2
 from qiskit_flags._gf2 import Bits
@@ -27,6 +28,8 @@ from qiskit_flags.protocols._flag_ftec._error_sets import (
 )
 
 MAX_REGIONS = 20_000_000
+# Exchanges without a gain, after which a generator is given up.
+_PATIENCE = 300
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,8 @@ def flag_condition(
     t = checked_t(code, t)
     _checks.instance("use_patterns", use_patterns, bool)
     chosen = natural_gadgets(code, t) if gadgets is None else generating_gadgets(code, gadgets)
-    sectors = [
-        errors for _, errors in sector_errors(*_checks_and_logicals(code, chosen), chosen, t)
-    ]
-    return first_clash(sectors, combinations(alarms_of(chosen, t, use_patterns), t))
+    cases = combinations(alarms_of(chosen, t, use_patterns), t)
+    return first_clash(_sectors(code, chosen, t), cases)
 
 
 def first_clash(
@@ -97,51 +98,79 @@ def find_flag_gadgets(
     """t-flag circuits for the generators, in gate orders that meet the flag t-FTEC condition.
 
     The natural order is kept where it works. Otherwise two gates of a gadget that takes part in a
-    clash are exchanged, and the exchange is kept unless it adds clashes. Redundant generators get
-    no gadget. Raises ValueError after `attempts` exchanges.
+    clash are exchanged, and the exchange is kept unless it adds clashes. A generator for which no
+    order is found is multiplied by another. Redundant generators get no gadget. Raises ValueError
+    after `attempts` exchanges, or fewer where each is costly.
     """
     code = resolve(code)
     t, rng = checked_t(code, t), np.random.default_rng(_checks.seed(seed))
     _checks.instance("use_patterns", use_patterns, bool)
     attempts = _checks.integer("attempts", attempts, 0, 10**9)
-    gadgets = natural_gadgets(code, t)
-    cases = combinations(alarms_of(gadgets, t, use_patterns), t)
-    sectors = [e for _, e in sector_errors(*_checks_and_logicals(code, gadgets), gadgets, t)]
-
-    def count(alarms: tuple[Alarm, ...]) -> int:
-        return sum(1 for errors in sectors for _ in errors.clashes(alarms))
-
-    def use(index: int, gadget: FlagGadget) -> None:
-        gadgets[index] = gadget
-        for errors in sectors:
-            errors.replace(index, gadget)
-
-    clashes = {alarms: count(alarms) for alarms in progress(cases, label="flag condition")}
+    if 2 * t >= code.distance:
+        attempts = 0  # No order helps, but the natural one shows a clash.
+    search = _OrderSearch(code, natural_gadgets(code, t), t, use_patterns)
     # An exchange redoes the cases of one gadget, so larger tables get fewer of them.
-    allowed = min(attempts, attempts * 20 * len(gadgets) // max(1, t * len(cases)))
-    tried = 0
-    for tried in progress(range(allowed + 1), label="gate orders"):
-        bad = [alarms for alarms, number in clashes.items() if number]
+    allowed = min(attempts, attempts * 20 * len(search.gadgets) // max(1, t * len(search.clashes)))
+    fewest, stalled = math.inf, 0
+    for _ in progress(range(allowed), label="gate orders"):
+        bad = [alarms for alarms, number in search.clashes.items() if number]
         if not bad:
-            return gadgets
-        if tried == allowed:
             break
         case = bad[rng.integers(len(bad))]
-        index = case[rng.integers(len(case))].gadget
-        old, order = gadgets[index], np.array(gadgets[index].order)
-        pair = rng.choice(len(order), 2, replace=False)
+        index, total = case[rng.integers(len(case))].gadget, sum(search.clashes.values())
+        fewest, stalled = (total, 0) if total < fewest else (fewest, stalled + 1)
+        if stalled < _PATIENCE:
+            search.exchange(index, rng)
+            continue
+        gadgets = list(search.gadgets)
+        gadgets[index] = t_flag(_other_generator(measured_paulis(gadgets), index, rng), t)
+        search, fewest = _OrderSearch(code, gadgets, t, use_patterns), math.inf
+    clash = first_clash(search.sectors, [c for c, number in search.clashes.items() if number])
+    if not clash:
+        raise ValueError(
+            f"no gate order of {code.name} met the flag {t}-FTEC condition in {allowed:,} "
+            f"exchanges: {described(clash)}"
+        )
+    return search.gadgets
+
+
+class _OrderSearch:
+    """Gadgets, and how many clashes each combination of their flags has."""
+
+    def __init__(
+        self, code: AnyCode, gadgets: list[FlagGadget], t: int, use_patterns: bool
+    ) -> None:
+        self.gadgets = gadgets
+        cases = combinations(alarms_of(gadgets, t, use_patterns), t)
+        self.sectors = _sectors(code, gadgets, t)
+        self.clashes = {case: self._count(case) for case in progress(cases, label="flag condition")}
+
+    def exchange(self, index: int, rng: np.random.Generator) -> None:
+        old = self.gadgets[index]
+        order, pair = np.array(old.order), rng.choice(old.weight, 2, replace=False)
         order[pair] = order[pair[::-1]]
-        use(index, FlagGadget(old.pauli, old.couplings, order=order.tolist()))
-        redone = {c: count(c) for c in cases if any(alarm.gadget == index for alarm in c)}
+        self._use(index, FlagGadget(old.pauli, old.couplings, order=order.tolist()))
+        redone = {c: self._count(c) for c in self.clashes if any(a.gadget == index for a in c)}
         # A rare step uphill gets out of local minima.
-        if sum(redone.values()) <= sum(map(clashes.__getitem__, redone)) + (rng.random() < 0.05):
-            clashes |= redone
+        if sum(redone.values()) <= sum(self.clashes[c] for c in redone) + (rng.random() < 0.05):
+            self.clashes |= redone
         else:
-            use(index, old)
-    raise ValueError(
-        f"no gate order of {code.name} met the flag {t}-FTEC condition in {tried:,} exchanges: "
-        f"{described(first_clash(sectors, cases))}; try use_patterns, other generators or a lower t"
-    )
+            self._use(index, old)
+
+    def _count(self, alarms: tuple[Alarm, ...]) -> int:
+        return sum(1 for errors in self.sectors for _ in errors.clashes(alarms))
+
+    def _use(self, index: int, gadget: FlagGadget) -> None:
+        self.gadgets[index] = gadget
+        for errors in self.sectors:
+            errors.replace(index, gadget)
+
+
+def _other_generator(paulis: list[str], index: int, rng: np.random.Generator) -> str:
+    """A light product of one generator with another."""
+    own = stim.PauliString(paulis[index])
+    products = [own * stim.PauliString(p) for i, p in enumerate(paulis) if i != index] or [own]
+    return _pauli.to_text(min(products, key=lambda product: product.weight + 3 * rng.random()))
 
 
 def sufficient_flag_condition(code: CodeLike, *, t: int | None = None) -> FlagCondition:
@@ -243,5 +272,6 @@ def generating_gadgets(code: AnyCode, gadgets: Sequence[Gadget]) -> list[Gadget]
     )
 
 
-def _checks_and_logicals(code: AnyCode, gadgets: Sequence[Gadget]) -> tuple[Bits, Bits]:
-    return _pauli.to_rows(measured_paulis(gadgets), code.n), logical_rows(code)
+def _sectors(code: AnyCode, gadgets: Sequence[Gadget], t: int) -> list[SectorErrors]:
+    checks = _pauli.to_rows(measured_paulis(gadgets), code.n)
+    return [errors for _, errors in sector_errors(checks, logical_rows(code), gadgets, t)]

@@ -12,7 +12,7 @@ from qiskit_flags import _checks
 from qiskit_flags._gf2 import Bits
 from qiskit_flags.codes import _pauli
 from qiskit_flags.codes._catalog import AnyCode, CodeLike, resolve
-from qiskit_flags.gadgets import Gadget, steane_grid_round, t_flag
+from qiskit_flags.gadgets import FlagGadget, Gadget, flag_bridge, steane_grid_round, t_flag
 from qiskit_flags.protocols._engine._bits import Word
 from qiskit_flags.protocols._engine._protocol import Protocol, logical_operators
 from qiskit_flags.protocols._engine._reference import state_with
@@ -29,7 +29,7 @@ def flag_ftec(
     *,
     t: int | None = None,
     gadgets: Sequence[Gadget] | None = None,
-    use_patterns: bool = False,
+    use_patterns: bool | None = None,
     check: bool = True,
 ) -> Protocol:
     """The flag t-FTEC protocol of Chamberland and Beverland, with their noise model.
@@ -41,12 +41,28 @@ def flag_ftec(
         code: The code.
         t: The number of faults to tolerate. Default: (distance - 1) // 2.
         gadgets: t-flag circuits for a generating set of the stabilizers, in the order of a round.
-            Default: those of `find_flag_gadgets`.
-        use_patterns: Let the correction depend on which flags of a gadget were raised.
+            Default: those of `find_flag_gadgets`, but for t = 1 the shallower circuit of the
+            paper's Fig. 2c on XXXX and ZZZZ, as its count of time steps for the Steane code has it.
+        use_patterns: Let the correction depend on which flags of a gadget were raised. By default
+            it does so only if the flag t-FTEC condition fails otherwise, as for color-17.
         check: Refuse gadgets that break the flag t-FTEC condition.
     """
     code = resolve(code)
-    cycle = _cycle_for(code, t, gadgets, use_patterns, check)
+    t = _conditions.checked_t(code, t)
+    _checks.instance("check", check, bool)
+    if use_patterns is None:
+        use_patterns = _patterns_needed(code, gadgets, t)
+    _checks.instance("use_patterns", use_patterns, bool)
+    if gadgets is None:
+        gadgets = _default_gadgets(code, t, use_patterns)
+    elif check:
+        found = _conditions.flag_condition(code, gadgets, t=t, use_patterns=use_patterns)
+        if not found:
+            raise ValueError(
+                f"gadgets must meet the flag {t}-FTEC condition, but {_conditions.described(found)}"
+            )
+    gadgets = _conditions.generating_gadgets(code, gadgets)
+    cycle = _Cycle(gadgets, _conditions.logical_rows(code), t, use_patterns=use_patterns)
     return Protocol(code, cycle.steps(), name="flag-ftec", break_even="idle")
 
 
@@ -94,10 +110,11 @@ def flag_measurement(
     code = resolve(code)
     t = _conditions.checked_t(code, t)
     (text,) = logical_operators("pauli", [code.logical_z[0] if pauli is None else pauli], code)
-    gadgets = _conditions.find_flag_gadgets(code, t=t)
+    use_patterns = _patterns_needed(code, None, t)
+    gadgets = _default_gadgets(code, t, use_patterns)
     # On an eigenstate the measured operator is harmless, so it need not be told from the identity.
     logicals = Protocol(code, [], measures=text, result=Word.register("result", 1))._observables
-    cycle = _Cycle(gadgets, logicals, t, use_patterns=False, between=t_flag(text, t))
+    cycle = _Cycle(gadgets, logicals, t, use_patterns=use_patterns, between=t_flag(text, t))
     votes, result = Word.register("vote", 2 * t + 1), Word.register("result", 1)
     steps: list[Any] = [cycle.steps()]
     for index in range(len(votes)):
@@ -109,23 +126,21 @@ def flag_measurement(
     )
 
 
-def _cycle_for(
-    code: AnyCode, t: int | None, gadgets: Sequence[Gadget] | None, use_patterns: bool, check: bool
-) -> _Cycle:
-    t = _conditions.checked_t(code, t)
-    _checks.instance("check", check, bool)
-    _checks.instance("use_patterns", use_patterns, bool)
-    if gadgets is None:
-        gadgets = _conditions.find_flag_gadgets(code, t=t, use_patterns=use_patterns)
-    else:
-        gadgets = _conditions.generating_gadgets(code, gadgets)
-        if check and not (
-            found := _conditions.flag_condition(code, gadgets, t=t, use_patterns=use_patterns)
-        ):
-            raise ValueError(
-                f"gadgets must meet the flag {t}-FTEC condition, but {_conditions.described(found)}"
-            )
-    return _Cycle(gadgets, _conditions.logical_rows(code), t, use_patterns=use_patterns)
+def _patterns_needed(code: AnyCode, gadgets: Sequence[Gadget] | None, t: int) -> bool:
+    return t > 1 and not _conditions.flag_condition(code, gadgets, t=t)
+
+
+def _default_gadgets(code: AnyCode, t: int, use_patterns: bool) -> Sequence[Gadget]:
+    found = _conditions.find_flag_gadgets(code, t=t, use_patterns=use_patterns)
+    shallower = [_shallower(gadget) for gadget in found]
+    return shallower if t == 1 and _conditions.flag_condition(code, shallower, t=t) else found
+
+
+def _shallower(gadget: FlagGadget) -> Gadget:
+    """The circuit of Fig. 2c where it applies: 6 time steps instead of 8."""
+    if gadget.weight == 4 and len(set(gadget.pauli) - set("-I")) == 1 and "Y" not in gadget.pauli:
+        return flag_bridge(gadget.pauli, [gadget.order[:2], gadget.order[2:]])
+    return gadget
 
 
 class _Cycle:

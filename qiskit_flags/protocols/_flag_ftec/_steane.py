@@ -23,8 +23,6 @@ from qiskit_flags.protocols._engine._steps import Reject, Run
 from qiskit_flags.protocols._engine._tables import corrections_for
 
 MAX_QUBITS = 60
-MAX_FULL_T = 2
-_ENCODERS = 400
 
 
 class _Encoder(NamedTuple):
@@ -34,7 +32,9 @@ class _Encoder(NamedTuple):
     layers: list[list[tuple[int, int]]]
 
 
-def steane_correction(code: CodeLike = "steane", *, full: bool = False, seed: int = 0) -> Protocol:
+def steane_correction(
+    code: CodeLike = "steane", *, full: bool = False, candidates: int = 400, seed: int = 0
+) -> Protocol:
     """Steane error correction of a CSS code, with verified logical |0> and |+> ancillas.
 
     A failed verification rejects the run. That gives the error rate of preparing the ancillas
@@ -46,10 +46,12 @@ def steane_correction(code: CodeLike = "steane", *, full: bool = False, seed: in
             data (Fig. 17a, 5n qubits). That is fault tolerant for the Steane code, but not in
             general. True checks for both kinds of error, with four copies made by different
             encoders (Fig. 17b, 9n qubits); it is fault tolerant up to distance 5.
-        seed: For the search for encoders.
+        candidates: How many random encoders to draw. The shallowest that fit are used.
+        seed: For drawing them.
     """
     code = resolve(code)
     _checks.instance("full", full, bool)
+    candidates = _checks.integer("candidates", candidates, 1, 10_000)
     rng, n = np.random.default_rng(_checks.seed(seed)), code.n
     is_plain = code.is_css and not any(
         set("-Y") & set(g) or {"X", "Z"} <= set(g) for g in code.generators
@@ -59,13 +61,14 @@ def steane_correction(code: CodeLike = "steane", *, full: bool = False, seed: in
             f"Steane error correction needs a stabilizer code on at most {MAX_QUBITS} qubits, with "
             f"a logical qubit and generators that are positive and all X or all Z, got {code.name}"
         )
-    t = min(MAX_FULL_T, (code.distance - 1) // 2)
+    t = (code.distance - 1) // 2
     copies = 4 if full else 2
     operations: list[tuple[int, Operation]] = []
     measured: list[tuple[int, Bits]] = []
     for first, checks, dual in ((n, code.hx, False), (n + copies * n, code.hz, True)):
         blocks = [range(start, start + n) for start in range(first, first + copies * n, n)]
-        encoders = _compatible_encoders(checks, t, rng) if full else _encoders(checks, rng)[:1] * 2
+        drawn = _encoders(checks, candidates, rng)
+        encoders = _compatible(drawn, checks) if full and t > 1 else drawn[:1] * copies
         timed = _verified_zero(encoders, blocks)
         operations += [(time, _dual(op) if dual else op) for time, op in timed]
         # A verifier holds the ancilla's state, so its results pass all that state's checks.
@@ -128,10 +131,10 @@ def _dual(op: Operation) -> Operation:
     return Operation(names[op.name], op.qubits[::-1])
 
 
-def _encoders(checks: Bits, rng: np.random.Generator) -> list[_Encoder]:
-    """Random encoders of the state with these X checks, those with the fewest locations first."""
+def _encoders(checks: Bits, count: int, rng: np.random.Generator) -> list[_Encoder]:
+    """Random encoders of the state with these X checks, the shallowest and then smallest first."""
     found = []
-    for _ in range(_ENCODERS):
+    for _ in range(count):
         columns = rng.permutation(checks.shape[1])
         rows, pivots = _gf2.row_reduce(checks[:, columns])
         gates = [(pivots[r], c) for r, c in np.argwhere(rows).tolist() if c != pivots[r]]
@@ -151,14 +154,11 @@ def _encoders(checks: Bits, rng: np.random.Generator) -> list[_Encoder]:
     return sorted(found, key=lambda e: (len(e.layers), sum(map(len, e.layers))))
 
 
-def _compatible_encoders(checks: Bits, t: int, rng: np.random.Generator) -> list[_Encoder]:
+def _compatible(encoders: list[_Encoder], checks: Bits) -> list[_Encoder]:
     """Four encoders in which two faults cannot hide an error of weight above 2 from the checks.
 
     X errors are compared within the first pair and within the second; Z errors between the pairs.
     """
-    encoders = _encoders(checks, rng)
-    if t < 2:
-        return encoders[:1] * 4
     x = [_heavy_errors(encoder, _gf2.null_space(checks), False) for encoder in encoders]
     z = [_heavy_errors(encoder, checks, True) for encoder in encoders]
     pairs: list[tuple[int, int, set[int]]] = []
@@ -168,7 +168,7 @@ def _compatible_encoders(checks: Bits, t: int, rng: np.random.Generator) -> list
             for a, b, errors in pairs[:2_000]:
                 if errors.isdisjoint(pairs[-1][2]):
                     return [encoders[index] for index in (a, b, first, second)]
-    raise ValueError(f"no four of {_ENCODERS} random encoders fit together; try another seed")
+    raise ValueError(f"no four of {len(encoders)} encoders fit together; raise candidates")
 
 
 def _heavy_errors(encoder: _Encoder, tests: Bits, backwards: bool) -> set[int]:
