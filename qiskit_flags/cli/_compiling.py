@@ -142,8 +142,10 @@ def check_outputs(args: argparse.Namespace, *others: str) -> None:
 def compile_circuits(
     circuits: "list[QuantumCircuit]", device: Any, args: argparse.Namespace
 ) -> "list[QuantumCircuit]":
-    from transpiler_passes import FlagLayout, flag_pass_manager
+    from transpiler_passes import FlagLayout, draw_layout, draw_timeline, flag_pass_manager
 
+    if args.timeline and not hasattr(device, "target"):
+        raise ValueError(f"--timeline needs a calibrated --backend, got {args.backend}")
     manager = flag_pass_manager(
         device,
         seed=args.seed,
@@ -158,14 +160,9 @@ def compile_circuits(
     compiled = [manager.run(circuit) for circuit in circuits]
     if args.save_layout:
         FlagLayout.of(compiled[0]).save(args.save_layout)
-    if args.picture:
-        from transpiler_passes import draw_layout
-
-        draw_layout(compiled[0], device).savefig(args.picture, dpi=150, bbox_inches="tight")
-    if args.timeline:
-        from transpiler_passes import draw_timeline
-
-        draw_timeline(compiled[0], device).savefig(args.timeline, dpi=150, bbox_inches="tight")
+    for draw, path in ((draw_layout, args.picture), (draw_timeline, args.timeline)):
+        if path:
+            draw(compiled[0], device).savefig(path, dpi=150, bbox_inches="tight")
     return compiled
 
 
@@ -186,22 +183,6 @@ def summary_json(summary: "Summary") -> dict[str, Any]:
 
 
 def rows(summary: "Summary") -> list[tuple[str, str]]:
-    found = summary.certificate
-    if found is None:
-        distance = f"not certified: {summary.why_uncertified}"
-    elif found.exact:
-        distance = f"{found.distance} (exact)"
-    else:
-        distance = f"between {found.lower_bound} and {found.upper_bound} (bounds)"
-    size = (
-        f"{summary.num_qubits} qubits, {summary.two_qubit_gates:,} two-qubit gates, "
-        f"{summary.measurements:,} measurements, {summary.resets:,} resets"
-    )
-    timed = [] if summary.duration is None else [("Duration", f"{summary.duration * 1e6:.1f} us")]
-    return [
-        ("Data qubits", " ".join(map(str, summary.data_qubits))),
-        ("Ancillas", " ".join(map(str, summary.ancillas)) or "none"),
-        ("Size", size),
-        *timed,
-        ("Distance", distance),
-    ]
+    """The summary's own two columns, to be aligned with those of the rest of the report."""
+    lines = (line.partition("  ") for line in str(summary).splitlines())
+    return [(label.capitalize(), value.strip()) for label, _, value in lines]

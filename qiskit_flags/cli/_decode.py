@@ -52,6 +52,8 @@ def run(args: argparse.Namespace) -> int:
     noise: Any = get_backend(args.backend, account=args.account) if args.backend else args.noise
     shared: dict[str, Any] = {}
     if args.result is None and Path(args.source).is_file():
+        if Path(args.source).name.endswith(("info.json", "result.json", ".zip")):
+            load_result(args.source)  # A download that holds no shots has a better message.
         raise ValueError(
             f"{args.source} is not a run folder; to decode a result file, name its circuit too: "
             "qiskit-flags decode CIRCUIT RESULT"

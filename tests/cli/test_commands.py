@@ -90,6 +90,12 @@ def test_every_file_that_compile_writes_verifies_and_decodes_alike(command):
     assert again["data_qubits"] == compiled["data_qubits"]
 
 
+def test_pictures(command):
+    command(f"compile {SMALL} --rounds 1 --picture chip.svg --timeline time.pdf")
+    assert "<svg" in Path("chip.svg").read_text(encoding="utf-8")
+    assert Path("time.pdf").read_bytes().startswith(b"%PDF")
+
+
 def test_qubits_can_be_pinned_and_excluded(command):
     line = "compile --code repetition:3 --backend line:9 -O 0 --json"
     assert command(f"{line} --pin 8,6,4")["data_qubits"] == [8, 6, 4]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import stim
-from qiskit import QuantumCircuit, transpile
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.transpiler import CouplingMap
 
 import qiskit_flags as qf
@@ -164,3 +164,12 @@ def test_a_real_surface_code_run_is_noise(data):
 
 def test_a_circuit_without_measurements_has_no_parities():
     assert qf.Parities.derive(QuantumCircuit(7), "steane") == qf.Parities([])
+
+
+def test_real_repetition_code_shots_decode_with_derived_parities(data):
+    syndrome, final = ClassicalRegister(10, "syndrome"), ClassicalRegister(3, "final_state")
+    circuit = QuantumCircuit(QuantumRegister(5), syndrome, final).compose(repetition(5))
+    circuit = qf.Parities.derive(circuit, "repetition:3").attach(circuit)
+    result = qf.load_result(data / "results" / "repetition_d3_r5_first50000.json")
+    decoded = qf.decode(circuit, result, decoder="matching")
+    assert decoded.shots == 50_000 and decoded.errors <= 6_200 and not decoded.is_noise
