@@ -192,7 +192,7 @@ def _device_graph(backend: Any) -> rustworkx.PyGraph:
     return coupling.graph.to_undirected(multigraph=False)
 
 
-def _placement(edges: list[tuple[int, ...]], device: rustworkx.PyGraph) -> str:
+def _placement(edges: Sequence[tuple[int, ...]], device: rustworkx.PyGraph) -> str:
     graph: rustworkx.PyGraph = rustworkx.PyGraph(multigraph=False)
     nodes = {qubit: graph.add_node(None) for qubit in sorted({q for edge in edges for q in edge})}
     graph.add_edges_from_no_data([(nodes[first], nodes[second]) for first, second in edges])

@@ -53,8 +53,8 @@ def t_flag(
         order: The qubits of the Pauli's support, in the order to meet them. Default: ascending.
         construction: "general" is the paper's circuit for t <= 2, with one flag at t = 1 and
             `ceil(weight / 2) - 1` at t = 2. "smallest" takes a stored circuit where that is
-            smaller. For other cases it searches for a few seconds, and failing that repeats the
-            checks of a BCH code t + 1 times.
+            smaller. For other cases it searches for a few seconds, and failing that takes a
+            longer circuit that is known to be t-flag.
         reuse_flags: Measure and reset flags on the way. At t = 2, four flag qubits then suffice.
 
     >>> t_flag("XXXXXX", t=2).couplings
@@ -75,9 +75,12 @@ def w_flag_candidate(pauli: PauliLike, *, order: Sequence[int] | None = None) ->
 
     Odd weights take the next even one, less a data gate. Use `check_t_flag` before relying on it.
     """
-    weight = pauli_weight(pauli)
-    even = max(4, weight + weight % 2)
-    last = even - 2
+    couplings = format_couplings(_appendix_c(pauli_weight(pauli)))
+    return FlagGadget(pauli, couplings, order=order, reuse_flags=True)
+
+
+def _appendix_c(weight: int) -> Couplings:
+    last = max(4, weight + weight % 2) - 2
     s1, s2, s3 = range(2, last - 1, 2), (0, last - 1), range(1, last - 2, 2)
     gaps = [
         range(last, -1, -1),
@@ -86,8 +89,7 @@ def w_flag_candidate(pauli: PauliLike, *, order: Sequence[int] | None = None) ->
         [last, *(last + 1 + flag for flag in (*s1[::-1], *s2, *s3[::-1]))],
         [],
     ]
-    couplings = format_couplings(_shortened(from_gaps(gaps), weight))
-    return FlagGadget(pauli, couplings, order=order, reuse_flags=True)
+    return _shortened(from_gaps(gaps), weight)
 
 
 def _smallest(weight: int, t: int) -> Couplings:
@@ -99,9 +101,13 @@ def _smallest(weight: int, t: int) -> Couplings:
     ]
     if known:
         return min(known, key=lambda couplings: (flag_count(couplings), len(couplings)))
+    if found := quick_t_flag(weight, t):
+        return found
+    if weight <= 12 and t <= 8:  # as far as enumeration has confirmed the conjecture
+        return _appendix_c(weight)
     # One of t + 1 repetitions is free of faults. If its checks, of distance over t, all pass, then
     # the X errors on the syndrome qubit pair up with at most two data gates inside each pair.
-    return quick_t_flag(weight, t) or bch("X" * weight, (t + 1) // 2, t + 1, halve=True)._couplings
+    return bch("X" * weight, (t + 1) // 2, t + 1, halve=True)._couplings
 
 
 def _general(weight: int, t: int) -> Couplings:

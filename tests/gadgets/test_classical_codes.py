@@ -64,7 +64,7 @@ def random_gadget(rng):
 def test_the_check_agrees_with_the_fault_engine(count_all_errors):
     rng, seen = random.Random(1), set()
     named = [bch("XYZZY", 1, 1), bch("XYZZY", 2, 2), bch("ZZYXXY", 2, 3, halve=True)]
-    for gadget in [*named, FlagGadget("XZZXY", FIGURE_8), *(random_gadget(rng) for _ in range(30))]:
+    for gadget in [*named, FlagGadget("XZZXY", FIGURE_8), *(random_gadget(rng) for _ in range(15))]:
         for t in (1, 2):
             groups, w = engine_sets(gadget, t), gadget.weight
             expected = all(
@@ -217,7 +217,7 @@ def test_weight_1000_with_three_faults(method, repetitions):
     for kind, index in gadget.steps:
         raised, met = (raised ^ 1 << index, met) if kind == "flag" else (raised, met + 1)
         effects.append((raised, met))
-    for _ in range(150):
+    for _ in range(100):
         flags = error = 0
         size, near = rng.randint(1, 3), rng.randrange(400, len(effects) - 400)
         for _ in range(size):

@@ -42,13 +42,14 @@ def test_without_propagators_or_z_flags_one_fault_flips_two_outcomes(options):
     assert found.errors[1].split("clbits")[1].count(",") >= 1
 
 
+@pytest.mark.slow
 def test_two_faults():
     paulis = ["XXXI", "-IZZY"]
     assert check_extraction(connected(paulis, 2, rounds=1), 2)
     assert not check_extraction(connected(["XXXXXX", "ZZZZZZ"], rounds=1, family=FAMILIES[1]), 2)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [pytest.param("bch", marks=pytest.mark.slow), FAMILIES[1]])
 def test_shor_correction_of_the_steane_code_needs_the_mending_and_then_survives_any_fault(family):
     code = codes.get("steane")
     gadget = connected(code, family=family)

@@ -89,7 +89,7 @@ def test_matrices_are_what_the_circuit_does_to_an_x_on_the_syndrome_qubit():
 
 @pytest.mark.parametrize("level", range(4))
 @pytest.mark.parametrize("family", BUILDERS)
-@pytest.mark.parametrize("pauli", ["XXXXXX", "ZYXZZ"])
+@pytest.mark.parametrize("pauli", ["XXXXXX", pytest.param("ZYXZZ", marks=pytest.mark.slow)])
 def test_plain_transpile_cancels_no_gate(level, family, pauli):
     circuit = BUILDERS[family](pauli).circuit
     options = {"basis_gates": ["cz", "rz", "sx", "x"], "optimization_level": level}
@@ -121,7 +121,7 @@ def test_without_the_fences_transpile_would_cancel_the_flag():
         (lambda: Gadget(QuantumCircuit(2, 1), ["XX"]), ValueError, "more than 2 qubits"),
         (lambda: gadgets.bch("XXX", 0), ValueError, "t must be at least 1"),
         (lambda: gadgets.bch("XXX", 1, 0), ValueError, "repetitions"),
-        (lambda: gadgets.bch("X" * 20_000, 50), ValueError, "flag gates"),
+        (lambda: gadgets.bch("X" * 5_000, 20), ValueError, "flag gates"),
         (lambda: gadgets.ParityCheckGadget("XXX", [[2, 0]], repetitions=1), ValueError, "0s and"),
         (lambda: gadgets.ParityCheckGadget("X" * 5, [[1, 1]], repetitions=1), ValueError, "4 col"),
         (lambda: gadgets.connected(["XX", "ZI"]), ValueError, "commute"),

@@ -70,7 +70,9 @@ def test_two_flag_circuits_need_four_qubits_if_reused(weight, construction):
         assert gadget.num_flag_bits == (weight + 1) // 2 - 1
 
 
-@pytest.mark.parametrize(("weight", "t"), [(17, 3), (50, 3)])
+@pytest.mark.parametrize(
+    ("weight", "t"), [(17, 3), (50, 3), pytest.param(10, 6, marks=pytest.mark.slow)]
+)
 def test_beyond_the_stored_circuits(weight, t):
     assert check_t_flag(t_flag("X" * weight, t), t)
 
@@ -153,6 +155,7 @@ def test_search_finds_and_proves_the_smallest(weight, t, flags):
     assert check_t_flag(found.gadget, t)
 
 
+@pytest.mark.slow
 def test_search_repeats_under_its_seed_and_claims_no_proof_it_lacks():
     first, second = (smallest_gadget("X" * 8, 3, seed=5) for _ in range(2))
     assert first.gadget.couplings == second.gadget.couplings

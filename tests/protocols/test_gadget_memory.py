@@ -3,6 +3,7 @@ import pytest
 import qiskit_flags as qf
 from qiskit_flags import gadgets
 from qiskit_flags.execution import AerPauliSimulator
+from transpiler_passes import flag_pass_manager
 
 NAMES = ["t-flag", "bch", "prabhu-reichardt", "shared-flag"]
 SIGNED = qf.StabilizerCode(["-XXXXIII", "IXXIXXI", "IIXXIXX", "ZZZZIII", "-IZZIZZI", "IIZZIZZ"])
@@ -58,6 +59,7 @@ def test_the_gadgets_of_any_round(build):
     assert qf.verify(circuit).distance == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gadget", NAMES)
 def test_aer_and_the_decoder(gadget):
     from qiskit_ibm_runtime import Sampler
@@ -66,6 +68,27 @@ def test_aer_and_the_decoder(gadget):
     result = Sampler(AerPauliSimulator(1e-3, seed=0)).run([circuit], shots=100).result()
     decoded = qf.decode(circuit, result[0], noise=1e-3)
     assert decoded.shots == 100 and decoded.errors <= 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gadget", NAMES)
+@pytest.mark.parametrize("name", ["boston", "miami"])
+def test_through_the_compiler(device, name, gadget):
+    from qiskit_ibm_runtime import Sampler
+
+    circuit = qf.memory_experiment("steane", rounds=1, gadget=gadget)
+    isa = flag_pass_manager(device(name), seed=0).run(circuit)
+    assert qf.verify(isa).distance == 3
+    result = Sampler(AerPauliSimulator(seed=0)).run([isa], shots=10).result()
+    assert qf.decode(isa, result[0], noise=device(name)).errors == 0
+
+
+@pytest.mark.parametrize("gadget", NAMES)
+def test_all_to_all_compiling_keeps_every_gate(gadget):
+    circuit = qf.memory_experiment("steane", rounds=2, gadget=gadget)
+    isa = flag_pass_manager(None).run(circuit)
+    assert isa.num_nonlocal_gates() == circuit.num_nonlocal_gates()
+    assert qf.verify(isa).distance == 3
 
 
 @pytest.mark.parametrize(
