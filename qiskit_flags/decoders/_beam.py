@@ -102,7 +102,7 @@ class BeamSolver:
         # wrong about 0.2 times the depth, and more often the more states it dropped.
         dropped = (sums[0].dropped + sums[1].dropped).mean()
         self._doubt = 0.2 * self._depth / dropped
-        self._tempering = 1 - 0.13 * dropped / (dropped + 0.008 * len(order))
+        self._tempering = 1 - 0.12 * dropped / (dropped + 0.008 * len(order)) - self.unsettled / 2
 
     def __call__(self, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         words = len(self._sweeps[0].observables)

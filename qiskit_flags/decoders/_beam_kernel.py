@@ -204,7 +204,7 @@ def sweep_shots(  # type: ignore[no-untyped-def]
                 floor = best * ratio
             visited += count
             dropped += count * ratio
-            ratio = ratio / 2 if ratio > 2 * depth else depth
+            ratio = max(0.8 * ratio, depth)
 
         total = scores[old, 0]
         log_likelihood[shot] = logarithm + math.log(product * total)
