@@ -195,14 +195,17 @@ class DecodedResult:
         }
 
     def __str__(self) -> str:
-        low, high = self.confidence_interval
-        lines = [
-            f"Noise, not a result: the detectors of these {self.shots:,} shots are nearly random"
-            if self.is_noise
-            else f"Logical error rate {self.logical_error_rate:.3g} "
-            f"(95%: {low:.3g} to {high:.3g}), {self.errors:,} errors in {self.shots:,} shots",
-            f"Decoder: {self.decoder}, with {self.noise_model}",
-        ]
+        if self.is_noise:
+            outcome = f"Noise, not a result: {self.shots:,} shots of nearly random detectors"
+        elif not len(self.expected_values):
+            outcome = f"No logical error rate: these {self.shots:,} shots have no observables"
+        else:
+            low, high = self.confidence_interval
+            outcome = (
+                f"Logical error rate {self.logical_error_rate:.3g} (95%: {low:.3g} to {high:.3g}), "
+                f"{self.errors:,} errors in {self.shots:,} shots"
+            )
+        lines = [outcome, f"Decoder: {self.decoder}, with {self.noise_model}"]
         if len(self.detector_rates):
             lines.append(
                 f"Detectors fire {self.detector_rates.mean():.1%} of the time, "

@@ -82,8 +82,13 @@ def _read(circuit: QuantumCircuit, result: Any) -> Shots:
 
 def chunks(shots: int, bits_per_shot: int) -> Iterator[slice]:
     """Slices of the shots that are small enough to unpack."""
-    size = max(_CHUNK_BYTES // (bits_per_shot + 64), 1)
-    return (slice(start, start + size) for start in range(0, shots, size))
+    most = max(_CHUNK_BYTES // (bits_per_shot + 64), 1)
+    start = 0
+    while start < shots:
+        # Small slices come first, so that slow work shows its progress early.
+        size = min(max(start, 512), most)
+        yield slice(start, start + size)
+        start += size
 
 
 def packed_table(name: str, table: Any, columns: int, bit_packed: bool = False) -> np.ndarray:
