@@ -1,4 +1,4 @@
-"""The estimate of a round's logical error, and the experiments that it is estimated in."""
+"""The estimate of a round's logical error."""
 
 from __future__ import annotations
 
@@ -9,42 +9,45 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_flags import _gf2
-from qiskit_flags.faults._convert import flipped_parities
 from transpiler_passes._device import Device
-from transpiler_passes._program import Pattern, Program, Round
 from transpiler_passes._search._kernels import (
-    LOGICAL_BITS,
+    FLAG,
+    SILENT,
     confusions,
     list_faults,
     record_hashes,
 )
-from transpiler_passes._trees import Operator, RoundPlan, X, Y, Z, surviving
+from transpiler_passes._search._settings import Setting, combined
+from transpiler_passes._trees import (
+    KIND,
+    OPEN,
+    OPERATOR,
+    RESULT,
+    A,
+    B,
+    Network,
+    RoundPlan,
+    surviving,
+)
 
-# Clashes of two faults with two others show any distance below this.
-VISIBLE_DISTANCE = 5
-# The share of failures from three or more faults grows as the cube of the faults per qubit and round.
-# This factor fits decoded Steane memories on Heron and Nighthawk snapshots.
+# Failures from three or more faults grow as the cube of the faults per qubit and round. This factor
+# fits decoded Steane memories on fake_boston.
 _THIRD_ORDER = 0.25
 
 
-class Setting(NamedTuple):
-    """A few rounds between perfect boundaries, as hashes of the parities that things flip.
-
-    `outcomes` is (rounds, operators), for a flipped result; `final` is (qubits, axes), for a Pauli
-    after the last round.
-    """
-
-    outcomes: np.ndarray
-    final: np.ndarray
-
-
 class Estimate(NamedTuple):
-    """`short` counts the ways in which the distance is lost; `blame` is by operator.
+    """How a plan fares.
 
-    `work` is a count of operations, about one a nanosecond, so that budgets need no clock.
+    Attributes:
+        error: Its chance of failure.
+        faults: The expected number of faults.
+        short: The number of ways in which it loses distance.
+        blame: How many of those pass through each operator's tree.
+        work: A count of operations, about one a nanosecond, so that budgets need no clock.
     """
 
     error: float
+    faults: float
     short: int
     blame: np.ndarray
     work: int
@@ -58,24 +61,47 @@ def estimate(
     *,
     exact: bool,
     pairs: bool = True,
+    focus: bool = True,
 ) -> Estimate:
-    """The plan's chance of failure, summed over the settings. See `list_faults` for `exact`."""
+    """The sum over the settings. See `list_faults` for `exact` and `confusions` for `pairs`.
+
+    With `focus`, results that cannot flag a harmful gate are ignored. Far fewer faults then
+    differ, and no distance can seem larger than it is.
+    """
     rows, sites = plan.rows(), np.array(plan.sites, dtype=np.int64)
     keep = surviving(rows, device.size)
     blame = np.zeros(len(plan.operators) + 1, dtype=np.int64)
-    error, short, work = 0.0, 0, 100_000
-    for outcomes, final in settings:
+    focus = focus and pairs and not isinstance(plan.layers[0][0], Network)
+    error, total, short, work = 0.0, 0.0, 0, 100_000
+    for outcomes, final, harmful in settings:
         if any(len(factors) > 1 for factors in plan.factors):
             outcomes = combined(outcomes, unmixing(plan.factors))
+        flagging = np.ones(device.size, dtype=bool)
+        if focus and harmful is not None:
+            outcomes, flagging = _focused(rows, outcomes, harmful, device.size)
         records = record_hashes(rows, sites, final, outcomes, device.size)
+        records[(records == FLAG) & ~flagging] = SILENT
         faults = list_faults(
             rows, keep, records, sites, final, *device.calibration, plan.reset, exact
         )
         failure, clashes, expected, sets = confusions(*faults, distance, pairs, blame)
         error += failure + _THIRD_ORDER * expected**3 / (len(outcomes) * len(sites)) ** 2
+        total += expected
         short += clashes
-        work += 8 * sets + 30 * len(faults[0])
-    return Estimate(error, short, blame[:-1], work)
+        work += 40_000 + sets * (8 if sets < 200_000 else 16) + 25 * len(faults[0])
+    return Estimate(error, total, short, blame[:-1], work)
+
+
+def _focused(
+    rows: np.ndarray, outcomes: np.ndarray, harmful: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The qubits that flag harmful trees, and outcomes without the harmful checks that are none."""
+    flagging = np.zeros(size, dtype=bool)
+    flagging[rows[(rows[:, KIND] == OPEN) & harmful[rows[:, OPERATOR]], B]] = True
+    results = rows[rows[:, KIND] == RESULT]
+    # Gauge operators of one check have equal hashes, and stay or go together.
+    needed = outcomes[0, results[flagging[results[:, A]], OPERATOR]]
+    return outcomes * (~harmful | (outcomes[0][:, None] == needed).any(axis=1)), flagging
 
 
 @functools.lru_cache(maxsize=256)
@@ -83,134 +109,3 @@ def unmixing(factors: tuple[tuple[int, ...], ...]) -> np.ndarray:
     """Row i says which measured operators multiply to the written operator i."""
     mix = _gf2.from_supports(factors, len(factors))
     return np.asarray(_gf2.solve(mix, np.eye(len(factors), dtype=np.uint8)))
-
-
-def combined(hashes: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """`hashes @ matrix` with XOR for the sum."""
-    return np.bitwise_xor.reduce(hashes[..., None] * matrix, axis=-2)
-
-
-class CodeSettings:
-    """Memory experiments of the code that the operators define, whatever the circuit's basis."""
-
-    def __init__(self, measured: Sequence[Operator], group: Sequence[Operator], size: int) -> None:
-        self._measured = symplectic(measured, size)
-        generators = symplectic([*group, *measured], size)
-        self._checks = _gf2.null_space(_commutators(generators, self._measured))
-        self._used = np.tile(generators.reshape(-1, size).any(axis=0), 2)
-        dual = np.roll(generators, size, axis=1)
-        commuting = _gf2.null_space(dual)
-        commuting = commuting[~commuting[:, ~self._used].any(axis=1)]
-        centre = _gf2.multiply(_gf2.null_space(_commutators(generators, generators)), generators)
-        stacked = np.vstack([centre, commuting])
-        self._centre = centre[_gf2.independent_rows(centre)]
-        self._logicals = stacked[[i for i in _gf2.independent_rows(stacked) if i >= len(centre)]]
-        self.is_css = all(_kinds(generators) != Y)
-
-    @property
-    def has_logicals(self) -> bool:
-        return len(self._logicals) > 0
-
-    def setting(self, rounds: int, basis: int = Y) -> Setting:
-        """Rounds of a memory in basis X or Z of a CSS code, or in every basis at once (Y)."""
-        random = np.random.default_rng(1)
-        products = _gf2.multiply(self._checks, self._measured)
-        # Detector t compares a check in round t with the one before, or with the boundary.
-        detectors = _detector_hashes(random, (rounds + 1, len(products)))
-        hidden = ~np.isin(_kinds(products), (0, basis)) & (basis != Y)
-        detectors[0, hidden] = detectors[rounds, hidden] = 0
-        outcomes = combined(detectors[:-1] ^ detectors[1:], self._checks)
-        # Stabilizers that this round does not measure are still seen by the perfect boundary.
-        stacked = np.vstack([products, self._centre])
-        others = stacked[[i for i in _gf2.independent_rows(stacked) if i >= len(products)]]
-        others, logicals = (
-            rows if basis == Y else rows[_kinds(rows) == basis] for rows in (others, self._logicals)
-        )
-        hashes = np.concatenate(
-            [
-                detectors[rounds],
-                _detector_hashes(random, (len(others),)),
-                _observable_hashes(random, len(logicals)),
-            ]
-        )
-        flips = combined(hashes, np.vstack([products, others, logicals])).reshape(2, -1)
-        return Setting(outcomes, _by_axis(flips[1], flips[0]))
-
-
-def visible_distance(setting: Setting) -> int:
-    """The distance against errors on data qubits alone, as far as the estimate can see it."""
-    hashes = np.ascontiguousarray(setting.final[:, 1:]).ravel()
-    chances, owners = np.ones(len(hashes)), np.zeros(len(hashes), dtype=np.int64)
-    for distance in range(1, VISIBLE_DISTANCE):
-        if confusions(hashes, chances, owners, distance + 1, True, np.zeros(1, np.int64))[1]:
-            return distance
-    return VISIBLE_DISTANCE
-
-
-def circuit_settings(program: Program, pattern: Pattern, rounds: int) -> list[Setting]:
-    """The first and last rounds of the circuit's own runs of a pattern, with its parities."""
-    parities, size = program.parities, program.circuit.num_qubits
-    assert parities is not None
-    runs: list[list[tuple[Round, int]]] = [[]]
-    position = -1
-    for item in program.items:
-        position += len(item.checks) if isinstance(item, Round) else 1
-        if isinstance(item, Round) and item.pattern == pattern:
-            runs[-1].append((item, position))
-        elif runs[-1] and (isinstance(item, Round) or item.name not in _HARMLESS):
-            runs.append([])
-    runs = [run for run in runs if run]
-    windows = list({w[-1][1]: w for w in (runs[0][:rounds], runs[-1][-rounds:])}.values())
-    random = np.random.default_rng(1)
-    hashes = np.concatenate(
-        [
-            _detector_hashes(random, (len(parities.detectors),)),
-            _observable_hashes(random, len(parities.observables)),
-        ]
-    )
-    by_clbit = np.zeros(program.circuit.num_clbits, dtype=np.int64)
-    for value, bits in zip(hashes, (*parities.detectors, *parities.observables), strict=True):
-        np.bitwise_xor.at(by_clbit, list(bits), value)
-    paulis = [(w[-1][1], {q: letter}) for w in windows for letter in "XZ" for q in range(size)]
-    flipped = flipped_parities(program.steps, program.circuit.clbits, parities, paulis)
-    finals = np.array([np.bitwise_xor.reduce(hashes[each]) for each in flipped])
-    return [
-        Setting(by_clbit[[[c.clbit for c in each.checks] for each, _ in window]], _by_axis(*final))
-        for window, final in zip(windows, finals.reshape(-1, 2, size), strict=True)
-    ]
-
-
-_HARMLESS = ("barrier", "delay", "id", "x", "y", "z")
-
-
-def _by_axis(x_flips: np.ndarray, z_flips: np.ndarray) -> np.ndarray:
-    return np.stack([0 * x_flips, x_flips, z_flips, x_flips ^ z_flips], axis=1)
-
-
-def _detector_hashes(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    return random.integers(1, 2 ** (63 - LOGICAL_BITS), shape) << LOGICAL_BITS
-
-
-def _observable_hashes(random: np.random.Generator, count: int) -> np.ndarray:
-    # Bits 0 and 1 stay clear: the kernels mark unused and silent measurements with them.
-    if count <= LOGICAL_BITS - 2:
-        return 4 << np.arange(count, dtype=np.int64)
-    return random.integers(1, 2 ** (LOGICAL_BITS - 2), count) << 2
-
-
-def symplectic(operators: Sequence[Operator], size: int) -> np.ndarray:
-    rows = np.zeros((len(operators), 2 * size), dtype=np.uint8)
-    for row, operator in zip(rows, operators, strict=True):
-        for qubit, axis in operator:
-            row[qubit], row[size + qubit] = axis != Z, axis != X
-    return rows
-
-
-def _commutators(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return _gf2.multiply(left, np.roll(right, right.shape[1] // 2, axis=1).T)
-
-
-def _kinds(rows: np.ndarray) -> np.ndarray:
-    """X or Z for an operator of one type, Y for a mixed one, and 0 for the identity."""
-    size = rows.shape[1] // 2
-    return X * rows[:, :size].any(axis=1) + Z * rows[:, size:].any(axis=1)

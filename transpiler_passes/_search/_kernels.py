@@ -36,13 +36,15 @@ from transpiler_passes._trees import (
 )
 
 LOGICAL_BITS = 16
+# In place of a hash: a measured flag, and a measurement that is in no parity.
+FLAG, SILENT = 1, 2
 
 
 @numba.njit(cache=True, nogil=True)
 def record_hashes(
     rows: np.ndarray, sites: np.ndarray, final: np.ndarray, outcomes: np.ndarray, size: int
 ) -> np.ndarray:
-    """The hash of each (round, layer, qubit) measurement; 0 where there is none, 1 for a flag.
+    """The hash of each (round, layer, qubit) measurement; 0 where there is none.
 
     A root that later serves as another tree's node applies a Pauli that depends on its result, so
     that result joins every parity that this Pauli flips.
@@ -67,12 +69,11 @@ def record_hashes(
                 for qubit in range(size):
                     frames[qubit, 1] = 0
             elif kind == RESULT:
-                # Bit 1 tells a result whose hash is 0 from a qubit that is not measured.
-                records[turn, layer, a] = outcome ^ frames[a, 1] or 2
+                records[turn, layer, a] = outcome ^ frames[a, 1] or SILENT
                 frames[a, 0] = 0
             else:
-                records[turn, layer, a] = records[turn, layer, a] or 1
-                records[turn, layer, b] = records[turn, layer, b] or 1
+                records[turn, layer, a] = records[turn, layer, a] or FLAG
+                records[turn, layer, b] = records[turn, layer, b] or FLAG
                 if kind == TOUCH:
                     frames[a, 0] ^= flips[b, rows[index, AXIS_B]]
                     for axis in range(1, 4):
@@ -134,11 +135,11 @@ def list_faults(
                     own = records[turn, layer, q]
                     if own == 0:
                         continue
-                    if own == 1:
+                    if own == FLAG:
                         flag = flag * 6364136223846793005 + 1442695040888963407
                         own = (flag ^ (flag >> 29)) * 2685821657736338717 >> LOGICAL_BITS
                         own <<= LOGICAL_BITS
-                    elif own == 2:
+                    elif own == SILENT:
                         own = 0
                     if coming[q] > 0:
                         waiting[q, X] += figures[PULSE_ERROR, q]

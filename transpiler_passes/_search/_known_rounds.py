@@ -14,8 +14,8 @@ from qiskit_flags.codes import StabilizerCode
 from qiskit_flags.gadgets._css_checks import is_steane
 from transpiler_passes._device import Device
 from transpiler_passes._program import Check, Pattern
-from transpiler_passes._search._estimate import symplectic
 from transpiler_passes._search._placement import Costs, cheapest_embeddings
+from transpiler_passes._search._settings import symplectic
 from transpiler_passes._trees import LETTERS, Network, RoundPlan, Tree, X, Z
 
 

@@ -3,46 +3,52 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from transpiler_passes._device import Device
 from transpiler_passes._program import Pattern, Program
-from transpiler_passes._search._estimate import (
+from transpiler_passes._search._estimate import Estimate, estimate
+from transpiler_passes._search._moves import Mover
+from transpiler_passes._search._settings import (
     VISIBLE_DISTANCE,
     CodeSettings,
     circuit_settings,
-    estimate,
     visible_distance,
 )
-from transpiler_passes._search._moves import Mover
 from transpiler_passes._trees import Network, RoundPlan, X, Z
 
 # Scores are logarithms of error rates, so these are fractions of the error rate.
 _HEAT = 0.012
-_PENALTY = 0.15
+_HEAT_OF_MENDING = 0.08
+_PENALTY = 0.08
 _WORK_OF_A_MOVE = 40_000
 
 
 class Scored(NamedTuple):
-    """`sound` says that the plan keeps the distance; `blame` points at the trees that lose it."""
+    """A plan, the logarithm of its estimated error, and a measure of the distance that it loses."""
 
-    score: float
-    sound: bool
     plan: RoundPlan
-    blame: np.ndarray
-    # What the slower estimate adds to the score, once it has been made.
-    correction: float = 0.0
+    error: float
+    flaws: float = 0.0
+
+    @property
+    def sound(self) -> bool:
+        return self.flaws == 0
 
     @property
     def standing(self) -> float:
-        return self.score + self.correction
+        return self.error + _PENALTY * self.flaws
 
-    @property
-    def rank(self) -> tuple[bool, float]:
-        return not self.sound, self.score
+
+class _Trial(NamedTuple):
+    """A point of a walk. Lower scores are better, and `blame` weighs the trees to change next."""
+
+    score: float
+    blame: np.ndarray | None
+    work: int
 
 
 class Objective:
@@ -50,9 +56,17 @@ class Objective:
 
     A round of a code's checks is judged as a memory of that code in both bases, so that no layout
     serves one basis at the other's expense. Any other round is judged by the circuit's parities.
+    Plans are first judged by a quick estimate, and those that pass by a strict one.
     """
 
-    def __init__(self, program: Program, pattern: Pattern, device: Device, demand: int | None):
+    def __init__(
+        self,
+        program: Program,
+        pattern: Pattern,
+        device: Device,
+        demand: int | None,
+        assumed: int | None,
+    ) -> None:
         self._device = device
         size, rounds = program.circuit.num_qubits, min(program.patterns[pattern], 3)
         group = sorted({operator for each in program.patterns for operator in each.operators})
@@ -62,63 +76,114 @@ class Objective:
             shared = set(group).intersection(*(each.operators for each in program.patterns))
             code = CodeSettings(pattern.operators, sorted(shared), size)
         self._exact = not code.is_css
-        bases = (X, Z) if code.is_css else ()
+        bases = [X, Z] if code.is_css else []
         self._quick = [code.setting(2)]
-        self._strict = [code.setting(rounds, basis) for basis in bases] or [code.setting(rounds)]
         reach = visible_distance(self._quick[0]) if code.has_logicals else 0
         self.by_code = demand is None or reach >= min(max(demand, 2), VISIBLE_DISTANCE)
+        if reach == 1 and bases:
+            # A classical code protects one basis only.
+            bases = [max(bases, key=lambda each: visible_distance(code.setting(1, each)))]
+            self._quick = [code.setting(2, bases[0])]
+            reach = visible_distance(self._quick[0])
+        self._strict = [code.setting(rounds, basis) for basis in bases] or [code.setting(rounds)]
+        self.distance = min(demand or min(max(reach, 1), assumed or reach or 1), VISIBLE_DISTANCE)
         if not self.by_code:
             self._quick = circuit_settings(program, pattern, 2)
             self._strict = circuit_settings(program, pattern, 3)
-        elif reach == 1 and bases:
-            # A classical code protects one basis only.
-            basis = max(bases, key=lambda each: visible_distance(code.setting(1, each)))
-            self._quick, self._strict = [code.setting(2, basis)], [code.setting(rounds, basis)]
-            reach = visible_distance(self._quick[0])
-        self.distance = min(max(reach, 1) if demand is None else demand, VISIBLE_DISTANCE)
+        # What each Pauli on a data qubit flips, for the placement.
+        self.effects = self._quick[0].final
+        if self.by_code and bases and self.distance > 3:
+            self._quick = [code.setting(min(rounds, 2), basis) for basis in bases]
 
-    def score(self, plan: RoundPlan, limit: float = math.inf) -> tuple[Scored | None, int]:
-        """The plan's score, or None if it is above `limit`, and the work that this took."""
-        found = estimate(plan, self._device, self._quick, self.distance, exact=self._exact)
-        work, score = found.work, math.log(found.error)
-        if found.short:
-            score += _PENALTY * (1 + math.log1p(found.short))
-        elif score <= limit:
-            pairs = self.distance > 3
-            found = estimate(
-                plan, self._device, self._strict, self.distance, exact=True, pairs=pairs
-            )
+    def score(self, plan: RoundPlan) -> tuple[Scored, int]:
+        """The plan's score, and the work that this took."""
+        quick = self._quickly(plan)
+        flaws, work = self._flaws(quick.short, plan)
+        return Scored(plan, math.log(quick.error), flaws), quick.work + work
+
+    def rescored(self, scored: Scored) -> Scored:
+        """The score by the slower and better estimate."""
+        if not scored.sound or self.distance > 3:
+            return scored
+        slow = estimate(scored.plan, self._device, self._strict, 1, exact=True, focus=False)
+        quick = self._quickly(scored.plan)
+        # The strict settings have more rounds; this keeps both kinds of score on one scale.
+        scale = len(self._quick[0].outcomes) / len(self._strict[0].outcomes)
+        return scored._replace(error=math.log(min(slow.error * scale, 2 * quick.error)))
+
+    def improved(self, start: Scored, mover: Mover, budget: float, polish: bool = True) -> Scored:
+        """First mend the plan's distance, then spend the rest of the work on its error."""
+        plan = start.plan
+        if any(isinstance(gadget, Network) for gadget in plan.gadgets()):
+            return self.score(plan)[0]
+        mended = start.sound
+        if not mended:
+            heat = _HEAT_OF_MENDING * mover.random.uniform(0.3, 1.5)
+            plan, score, budget = _walk(plan, self._mending, mover, budget, heat)
+            mended = score == -math.inf
+        if mended and polish:
+            heat = _HEAT * min(1, 6 / len(plan.operators))
+            plan, _, _ = _walk(plan, self._polishing, mover, budget, heat)
+        return self.score(plan)[0]
+
+    def _quickly(self, plan: RoundPlan) -> Estimate:
+        return estimate(plan, self._device, self._quick, self.distance, exact=self._exact)
+
+    def _strictly(self, plan: RoundPlan) -> Estimate:
+        pairs = self.distance > 3
+        return estimate(plan, self._device, self._strict, self.distance, exact=True, pairs=pairs)
+
+    def _flaws(self, quick_short: int, plan: RoundPlan) -> tuple[float, int]:
+        if quick_short:
+            return 2 + math.log1p(quick_short), 0
+        strict = self._strictly(plan)
+        return 2 * strict.short / (strict.short + 5), strict.work
+
+    def _mending(self, plan: RoundPlan, limit: float) -> _Trial:
+        """Fewer ways to lose distance, and then fewer faults; minus infinity once there is none."""
+        found, work, level = None, 0, 0.0
+        if self.distance > 3:
+            found, level = self._quickly(plan), 10.0
+            work = found.work
+        if found is None or not found.short:
+            found, level = self._strictly(plan), 0.0
             work += found.work
-            score += _PENALTY * found.short / (found.short + 3)
-        return Scored(score, not found.short, plan, found.blame) if score <= limit else None, work
+        if not found.short:
+            return _Trial(-math.inf, None, work)
+        return _Trial(level + math.log1p(found.short) + math.log(found.faults), found.blame, work)
 
-    def ranked(self, field: Sequence[Scored]) -> list[Scored]:
-        """The plans in order of the slower and better estimate."""
-        corrected = []
-        for each in field:
-            slow = estimate(each.plan, self._device, self._strict, self.distance, exact=True)
-            quick = estimate(each.plan, self._device, self._quick, self.distance, exact=self._exact)
-            corrected.append(each._replace(correction=math.log(slow.error / quick.error)))
-        return sorted(corrected, key=lambda each: each.standing)
+    def _polishing(self, plan: RoundPlan, limit: float) -> _Trial:
+        quick = self._quickly(plan)
+        score = math.log(quick.error)
+        if quick.short or score > limit:
+            return _Trial(math.inf, None, quick.work)
+        strict = self._strictly(plan)
+        return _Trial(math.inf if strict.short else score, None, quick.work + strict.work)
 
-    def anneal(self, start: Scored, mover: Mover, budget: float, heat: float = 1.0) -> Scored:
-        """The best plan met on a cooling walk. Moves aim at the trees that lose distance."""
-        if any(isinstance(gadget, Network) for gadget in start.plan.gadgets()):
-            return start._replace(correction=0.0)
-        current = best = start._replace(correction=0.0)
-        spent = 0
-        while spent < budget:
-            blame = current.blame
-            weights = (blame + 0.3 * blame.mean()).tolist() if blame.any() else None
-            plan = mover.change(current.plan, weights)
-            spent += _WORK_OF_A_MOVE
-            if plan is None:
-                continue
-            temperature = heat * _HEAT * (1 - spent / budget) * min(1, 6 / len(plan.operators))
-            limit = current.score - temperature * math.log(1 - mover.random.random())
-            scored, work = self.score(plan, limit)
-            spent += work
-            if scored is not None:
-                current = scored
-                best = min(best, current, key=lambda each: each.rank)
-        return best
+
+def _walk(
+    plan: RoundPlan,
+    trial: Callable[[RoundPlan, float], _Trial],
+    mover: Mover,
+    budget: float,
+    heat: float,
+) -> tuple[RoundPlan, float, float]:
+    """The best plan met on a cooling walk, its score, and the budget left."""
+    current = trial(plan, math.inf)
+    best, best_score, spent = plan, current.score, 0
+    while spent < budget and best_score > -math.inf:
+        weights: Sequence[float] | None = None
+        if current.blame is not None and current.blame.any():
+            weights = (current.blame + 0.3 * current.blame.mean()).tolist()
+        changed = mover.change(plan, weights)
+        spent += _WORK_OF_A_MOVE
+        if changed is None:
+            continue
+        limit = current.score - heat * (1 - spent / budget) * math.log(1 - mover.random.random())
+        new = trial(changed, limit)
+        spent += new.work
+        if new.score <= limit:
+            plan, current = changed, new
+            if new.score < best_score:
+                best, best_score = plan, new.score
+    return best, best_score, budget - spent

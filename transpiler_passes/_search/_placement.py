@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,10 @@ from transpiler_passes._device import (
     RELAX,
     Device,
 )
+from transpiler_passes._search._growth import Grower
+from transpiler_passes._search._kernels import LOGICAL_BITS
 from transpiler_passes._search._steiner import anneal, grow_tree
-from transpiler_passes._trees import Operator, RoundPlan, product
+from transpiler_passes._trees import Operator, RoundPlan, X, Z, product
 
 Links = dict[int, set[int]]
 _EMBEDDINGS_TRIED = 4_000
@@ -99,6 +102,7 @@ class Placer:
         main: The operators of the commonest round, which may be multiplied if `recombine`.
         others: How often each other operator is measured, relative to those.
         pairs: Likewise for two-qubit gates.
+        effects: The hash of what each Pauli on a data qubit flips, for keeping the `distance`.
     """
 
     def __init__(
@@ -110,18 +114,25 @@ class Placer:
         pairs: Mapping[tuple[int, int], float],
         pins: Mapping[int, int],
         recombine: bool,
+        effects: np.ndarray,
+        distance: int,
     ) -> None:
         self._device, self._size, self._pins, self._pairs = device, size, pins, pairs
         self._main = tuple(main)
         self._region = device.largest_region()
-        css = all(len({axis for _, axis in operator}) == 1 for operator in main)
-        # Operators with one support share a row, and so a tree, unless products could part them.
+        css = all({axis for _, axis in each} in ({X}, {Z}) for each in (*main, *others))
+        # In a CSS code, an X and a Z operator with one support share a row, and so a tree.
         rows: dict[Operator, list[int]] = {}
-        uses: Counter[Operator] = Counter()
+        uses: dict[Operator, float] = {}
+        types: dict[Operator, int] = {}
         for index, (operator, count) in enumerate([*((o, 1.0) for o in main), *others.items()]):
-            row = tuple((q, 1) for q, _ in operator) if css or not recombine else operator
+            row = tuple((q, 1) for q, _ in operator) if css else operator
             rows.setdefault(row, []).extend([index] * (index < len(main)))
-            uses[row] += count  # type: ignore[assignment]
+            uses[row] = uses.get(row, 0.0) + count
+            types[row] = types.get(row, 0) | operator[0][1] * css
+        self._types = np.array([*types.values(), *[0] * len(pairs)], dtype=np.int64)
+        self._effects = effects if distance > 2 else np.zeros((size, 4), dtype=np.int64)
+        self._light = _light_errors(self._effects, distance - 3)
         self._members = list(rows.values())
         self._axes = np.zeros((len(rows) + len(pairs), size), dtype=np.int64)
         for axes, row in zip(
@@ -142,7 +153,7 @@ class Placer:
         ).reshape(-1, 2)
 
     def steps_for_a_run(self) -> int:
-        return min(150 * self._size**2, 400_000)
+        return min(150 * self._size**2, 100_000)
 
     def work_of_a_step(self) -> float:
         """A move regrows the trees of the moved qubit, at a cost that grows with their weight."""
@@ -165,10 +176,7 @@ class Placer:
             self._cluster(random, cautious) if start is None else start, dtype=np.int64
         )
         axes = self._axes.copy()
-        least = np.zeros(len(axes), dtype=np.int64)
-        flagged = start is None and random.random() < 0.7
-        for row, members in enumerate(self._members):
-            least[row] = 1 + (len(members) > 1 or (flagged and np.count_nonzero(axes[row]) > 3))
+        least = self._least(flagged=start is None and random.random() < 0.7)
         mix = np.eye(len(axes), dtype=np.int64)
         trees = np.full((len(axes), 2 * self._device.size), -1, dtype=np.int64)
         load = float(self._uses @ (axes > 0).sum(axis=1)) / self._size
@@ -188,6 +196,9 @@ class Placer:
             random.random((steps + 1, 5)),
             heat,
             1e9 if cautious else 5 * load,
+            self._types,
+            self._effects,
+            self._light,
             trees,
         )
         if not sound:
@@ -197,6 +208,25 @@ class Placer:
             for row in range(len(self._members))
         }
         return Placement(cost, tuple(sites.tolist()), *self._multiplied(mix), links)
+
+    @cached_property
+    def grower(self) -> Grower:
+        rows = [np.flatnonzero(axes).tolist() for axes in self._axes]
+        neighbours = Costs(self._device).neighbours
+        return Grower(self._device, neighbours, self._size, rows, self._uses.tolist())
+
+    def grow(self, seed: int, width: int, steps: int) -> list[Placement | None]:
+        """A grown placement as it is, and after annealing at a low temperature."""
+        sites = self.grower.grow(seed, width, self._least(flagged=False).tolist())
+        return [self.anneal(seed, count, sites) for count in (0, steps)] if sites else []
+
+    def _least(self, flagged: bool) -> np.ndarray:
+        """The fewest nodes for each row: a root for each operator, and if `flagged`, a flag."""
+        least = np.zeros(len(self._axes), dtype=np.int64)
+        for row, members in enumerate(self._members):
+            heavy = np.count_nonzero(self._axes[row]) > 3
+            least[row] = 1 + (len(members) > 1 or (flagged and heavy))
+        return least
 
     def embeddings(self, most: int) -> list[tuple[int, ...]]:
         """The cheapest placements with one ancilla for each operator and no gate to bridge."""
@@ -251,6 +281,17 @@ class Placer:
                 factors[index] = tuple(self._kinds[r][kind] for r in np.flatnonzero(mix[row]))
                 operators[index] = product(self._main[factor] for factor in factors[index])
         return tuple(operators), tuple(factors)
+
+
+def _light_errors(effects: np.ndarray, weight: int) -> np.ndarray:
+    """The hashes of errors up to weight 2, by syndrome. The few that collide are left out."""
+    hashes = np.unique(effects) if weight > 0 else np.zeros(1, dtype=np.int64)
+    if weight > 1:
+        hashes = (hashes[:, None] ^ hashes).ravel()
+    table = np.zeros(8 * len(hashes) + 1, dtype=np.int64)
+    table[(hashes >> LOGICAL_BITS) % len(table)] = hashes
+    table[0] = 0
+    return table
 
 
 def relocations(

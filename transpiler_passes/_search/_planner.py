@@ -17,11 +17,11 @@ from transpiler_passes._device import Device
 from transpiler_passes._errors import CompileError
 from transpiler_passes._layout import FlagLayout
 from transpiler_passes._program import Pattern, Program
-from transpiler_passes._search._estimate import symplectic
 from transpiler_passes._search._known_rounds import grid_rounds, textbook_round
 from transpiler_passes._search._moves import Mover, Rules
 from transpiler_passes._search._objective import Objective, Scored
 from transpiler_passes._search._placement import Costs, Placement, Placer, relocations
+from transpiler_passes._search._settings import symplectic
 from transpiler_passes._trees import Operator, RoundPlan
 
 T = TypeVar("T")
@@ -101,10 +101,9 @@ class Planner:
         plan, objective = layout._plans[pattern.operators], self._objective(pattern)
         mover = self._mover(pattern, fixed=True)
         start, _ = objective.score(plan)
-        assert start is not None
         for _ in range(30):
             new = mover.change(plan, [index == operator for index in range(len(plan.operators))])
-            if new is not None and objective.score(new, start.score + 0.05)[0] is not None:
+            if new is not None and objective.score(new)[0].standing < start.standing + 0.05:
                 return FlagLayout(layout.data_qubits, {**layout._plans, pattern.operators: new})
         return None
 
@@ -134,9 +133,7 @@ class Planner:
 
     def _objective(self, pattern: Pattern) -> Objective:
         if pattern not in self._objectives:
-            objective = Objective(self._program, pattern, self._device, self._demand)
-            if self._demand is None and self._assumed is not None:
-                objective.distance = min(objective.distance, self._assumed)
+            objective = Objective(self._program, pattern, self._device, self._demand, self._assumed)
             self._objectives[pattern] = objective
         return self._objectives[pattern]
 
@@ -165,14 +162,24 @@ class Planner:
             {pair: count / turns for pair, count in self._program.pairs.items()},
             self._pins,
             recombine=pattern is not None and self._may_recombine(pattern),
+            effects=self._objective(pattern).effects if pattern else np.zeros(0),
+            distance=self._objective(pattern).distance if pattern else 1,
         )
         exact = [placer.anneal(self._seed(), 0, sites) for sites in placer.embeddings(6)]
         if exact and pattern is None:
             return [placement for placement in exact if placement]
         work = _PLACEMENT_SHARE * self._work(pattern) * max(self._effort, 0.1)
         steps = placer.steps_for_a_run()
-        runs = min(max(int(work / placer.work_of_a_step() / steps), 2), 1000)
         found = [placement for placement in exact if placement]
+        if not self._pins and self._size > 2:
+            # Growth pays off the more, the larger the code.
+            growing = work * min(0.7, self._size / 40)
+            width = int(np.clip(growing / placer.grower.work(8), 8, 40))
+            runs = int(np.clip(growing / placer.grower.work(width), 1, 100))
+            growths = [(self._seed(), width, steps // 8) for _ in range(runs)]
+            found += [p for each in _in_threads(placer.grow, growths, "Growing") for p in each if p]
+            work -= growing
+        runs = int(np.clip(work / placer.work_of_a_step() / steps, 2, 1000))
         # A crowded chip can take several tries.
         for cautious in (False, False, True):
             tasks = [(self._seed(), steps, None, cautious) for _ in range(runs)]
@@ -229,27 +236,30 @@ class Planner:
         default = self._work(pattern) * (1 - _PLACEMENT_SHARE) * share
         budget = default * self._effort
         first = _in_threads(objective.score, [(plan,) for plan in plans], "Scoring")
-        field = sorted((scored for scored, _ in first if scored), key=lambda each: each.score)
+        field = everyone = [scored for scored, _ in first]
         moves = budget / np.median([work for _, work in first])
         stages = int(np.clip(np.log2(moves / (60 * len(pattern.operators))), 1, 5))
         roams = self._alone and not fixed and not self._device.fully_connected
 
-        def stage(entrants: list[Scored], work: float, heat: float) -> list[Scored]:
+        def stage(entrants: list[Scored], work: float, polish: bool = True) -> list[Scored]:
             each = work / len(entrants)
-            tasks = [(entrant, self._mover(pattern, fixed), each, heat) for entrant in entrants]
-            return _in_threads(objective.anneal, tasks, "Routing")
+            tasks = [(entrant, self._mover(pattern, fixed), each, polish) for entrant in entrants]
+            return _in_threads(objective.improved, tasks, "Routing")
 
         for left in range(stages, 0, -1):
-            field = stage(_leaders(field, 2**left), budget / stages, 1.0)
-            if roams and (left == stages or left == 3):
+            field = stage(_leaders(field, 2**left), budget / stages)
+            if roams and left in (stages, 3):
                 field += self._relocated(objective, _leaders(field, min(stages, 4)))
-            field = objective.ranked(_leaders(field, 2**left))
-        # Distance is not a matter of effort: go on, hotter, until it is reached or hope is gone.
-        for _ in range(6):
+            tasks = [(each,) for each in _leaders(field, 2**left)]
+            field = _in_threads(objective.rescored, tasks, "Scoring")
+        # Distance is not a matter of effort: go on, with fresh plans too, while there is hope.
+        for attempt in range(6):
             if any(each.sound for each in field):
                 break
-            field = objective.ranked(stage(field, default / 6, 3.0))
-        return sorted(field, key=lambda each: not each.sound)
+            fresh = _leaders(everyone, 3 + attempt)[-1]
+            closest = min(field, key=lambda each: each.flaws)
+            field = [closest, *stage([closest, fresh], default / 6, polish=False)]
+        return sorted(field, key=lambda each: (each.flaws, each.error))
 
     def _relocated(self, objective: Objective, leaders: list[Scored]) -> list[Scored]:
         costs = Costs(self._device, data_weight=2.0)
@@ -257,7 +267,7 @@ class Planner:
             p for s in leaders for p in relocations(s.plan, self._device, costs, self._pins, 12)
         ]
         found = _in_threads(objective.score, [(plan,) for plan in moved], "Scoring")
-        return [scored for scored, _ in found if scored]
+        return [scored for scored, _ in found]
 
 
 def _leaders(field: Sequence[Scored], count: int) -> list[Scored]:

@@ -8,8 +8,11 @@ gives the annealer a slope towards placements that need no such thing.
 import numba
 import numpy as np
 
+from transpiler_passes._search._kernels import LOGICAL_BITS
+
 # Costs are scaled so that a typical gate costs 1.
 BLOCKED = 40.0
+_FATAL_LINK = 12.0
 _FAR = 1e6
 
 
@@ -108,6 +111,9 @@ def anneal(
     draws: np.ndarray,
     heat: np.ndarray,
     wall: float,
+    kinds: np.ndarray,
+    effects: np.ndarray,
+    light: np.ndarray,
     trees: np.ndarray,
 ) -> tuple[float, bool]:
     """Move data qubits and multiply operators, in place; returns the cost and its soundness.
@@ -123,6 +129,9 @@ def anneal(
         draws: Five uniform numbers for each step.
         heat: The temperature of each step.
         wall: The cost of an unsound tree, however rarely it is used.
+        kinds: The axes X and Z in which a row stands for a CSS operator, or 0 for its own axes.
+        effects: The hash of what each axis on each logical qubit flips.
+        light: A table of the hashes of errors that two more faults leave below the distance.
         trees: Gets each row's tree, as `grow_tree` gives it.
     """
     size, (rows, count) = len(nodes), axes.shape
@@ -136,6 +145,7 @@ def anneal(
     changed = np.zeros(rows, dtype=np.int64)
     new_trees = np.zeros((rows, 2 * size), dtype=np.int64)
     terminals = np.zeros(count, dtype=np.int64)
+    below = np.zeros(size, dtype=np.int64)
     scratch = np.zeros((4, 2 * size), dtype=np.float64)
     for step in range(len(draws)):
         kind, pick, place = draws[step, 0], draws[step, 1], draws[step, 2]
@@ -222,6 +232,23 @@ def anneal(
                         if tree[size + terminals[at]] != hub:
                             extra = 0.0
                     cost += extra
+                if least[each] and fine and weight > 3:
+                    # One fault on a link and one on its flag leave all that hangs on the link.
+                    for axis in range(1, 3):
+                        if kinds[each] & axis == 0 and (kinds[each] or axis == 2):
+                            continue
+                        for site in range(size):
+                            below[site] = 0
+                        for q in range(count):
+                            node = tree[size + sites[q]]
+                            while axes[each, q] and tree[node] != node:
+                                below[node] ^= effects[q, axis if kinds[each] else axes[each, q]]
+                                node = tree[node]
+                        for site in range(size):
+                            rest = below[site] ^ light[(below[site] >> LOGICAL_BITS) % len(light)]
+                            if rest and rest >> LOGICAL_BITS == 0:
+                                cost += _FATAL_LINK
+                                break
             new_costs[each], new_sound[each] = cost * uses[each] + wall * (not fine), fine
             change += new_costs[each] - costs[each]
             # The remaining trees will hardly win this much back.
