@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ from qiskit_flags.faults._timing import duration
 from qiskit_flags.faults._verify import NoLogicalErrorError, verify_steps
 from transpiler_passes._device import is_timed, target_of
 from transpiler_passes._errors import CompileError, DistanceError
-from transpiler_passes._steps import record
+from transpiler_passes._steps import has_fixed_length, record
 
 # The property in which routing leaves the distance to keep.
 DEMAND = "flag_bridge_distance"
@@ -44,20 +45,28 @@ class CertifyDistance(TransformationPass):
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         # This order of instructions is the one that the pass manager returns.
         circuit = dag_to_circuit(dag, copy_operations=False)
-        found = certificate_or_reason(circuit)
+        steps = steps_of(circuit)
+        found = certificate_or_reason(circuit, flatten(steps))
         demand = self._min_distance or self.property_set[DEMAND]
         if isinstance(found, str):
             if demand:
                 raise CompileError(f"distance {demand} cannot be certified: {found}")
-            record(dag, certificate={"reason": found})
+            stored: dict[str, Any] = {"reason": found}
         elif found.distance < (demand or 0):
             raise short_of(found, demand)
         else:
             witness = [{**vars(fault), "qubits": list(fault.qubits)} for fault in found.witness]
-            record(dag, certificate={**vars(found), "witness": witness})
-        if self._target is not None and is_timed(self._target):
-            record(dag, duration=duration(circuit, self._target))
+            stored = {**vars(found), "witness": witness}
+        seconds = None
+        if self._target is not None and is_timed(self._target) and has_fixed_length(steps):
+            seconds = duration(circuit, self._target)
+        record(dag, certificate={**stored, "fingerprint": fingerprint(steps)}, duration=seconds)
         return dag
+
+
+def fingerprint(steps: Sequence[Step]) -> int:
+    """Changes if a later pass or the user changes the circuit that was certified."""
+    return zlib.crc32(repr([(step.name, step.qubits) for step in steps]).encode())
 
 
 def certificate_or_reason(

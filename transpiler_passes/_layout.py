@@ -5,19 +5,23 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import stim
 from qiskit import QuantumCircuit
 
-from qiskit_flags import _checks
+from qiskit_flags import _checks, _gf2
 from qiskit_flags._atomic import write_atomically
 from qiskit_flags._text import read_text
 from qiskit_flags.faults._parities import section
+from transpiler_passes._device import MAX_DEVICE_QUBITS
 from transpiler_passes._trees import LETTERS, Network, Operator, RoundPlan, Tree
 
 FORMAT = "qiskit-flags layout"
 FORMAT_VERSION = 1
+_AXES = {letter: LETTERS.index(letter) for letter in "XYZ"}
 
 
 class FlagLayout:
@@ -104,7 +108,7 @@ class FlagLayout:
                 raise ValueError("two data qubits share a site")
             return cls(sites, dict(_plan(entry, sites) for entry in stored["rounds"]))
         except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
-            reason = f"{error} is missing" if isinstance(error, KeyError) else error
+            reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
             raise ValueError(f"{origin} holds a damaged layout: {reason}") from None
 
 
@@ -127,20 +131,25 @@ def _gadget_json(gadget: Tree | Network) -> dict[str, Any]:
 
 
 def _qubits(values: Any) -> tuple[int, ...]:
-    return tuple(_checks.integer("a qubit or index", value, 0) for value in values)
+    return tuple(_checks.integer("a qubit or index", v, 0, MAX_DEVICE_QUBITS) for v in values)
 
 
 def _plan(entry: Any, sites: tuple[int, ...]) -> tuple[tuple[Operator, ...], RoundPlan]:
     written = tuple(
-        tuple((int(factor[1:]), LETTERS.index(factor[0])) for factor in text.split())
+        tuple((int(factor[1:]), _AXES[factor[0]]) for factor in text.split())
         for text in entry["operators"]
     )
     factors = tuple(map(_qubits, entry["measured"]))
+    mixing = _gf2.from_supports(factors, len(written))
+    repeats = mixing.sum() != sum(map(len, factors))
+    if not len(factors) == len(written) == _gf2.rank(mixing) or repeats:
+        raise ValueError("the measured products must be as good as the operators, but lose some")
     empty = RoundPlan.multiplying(sites, written, factors)
-    layers = [[_gadget(each, empty) for each in layer] for layer in entry["layers"]]
-    plan = RoundPlan(
-        sites, empty.operators, factors, tuple(map(tuple, layers)), bool(entry["reset"])
-    )  # type: ignore[arg-type]
+    layers = tuple(tuple(_gadget(each, empty) for each in layer) for layer in entry["layers"])
+    plan = replace(empty, layers=layers, reset=bool(entry["reset"]))
+    for layer in layers:
+        if not layer or (len(layer) > 1 and any(isinstance(each, Network) for each in layer)):
+            raise ValueError("a layer must hold trees, or one list of gates")
     if sorted(index for g in plan.gadgets() for index in g.results) != list(range(len(written))):
         raise ValueError("each operator must be measured once")
     if not plan.ancillas().isdisjoint(sites):
@@ -151,11 +160,12 @@ def _plan(entry: Any, sites: tuple[int, ...]) -> tuple[tuple[Operator, ...], Rou
 def _gadget(entry: Any, plan: RoundPlan) -> Tree | Network:
     if "gates" in entry:
         gates = tuple(
-            (*_qubits([a]), LETTERS.index(p), *_qubits([b]), LETTERS.index(q))
-            for a, p, b, q in entry["gates"]
+            (_qubits([a])[0], _AXES[p], _qubits([b])[0], _AXES[q]) for a, p, b, q in entry["gates"]
         )
-        results = dict(map(_qubits, entry["results"]))  # type: ignore[arg-type]
-        return Network(gates, results, frozenset(plan.sites))  # type: ignore[arg-type]
+        results = {index: qubit for index, qubit in map(_qubits, entry["results"])}  # noqa: C416
+        network = Network(gates, results, frozenset(plan.sites))
+        _check_measures(network, plan)
+        return network
     orders = {node: _qubits(order) for node, order in entry["orders"]}
     operator, root, *_ = _qubits([entry["operator"], entry["root"], *orders])
     axes = plan.axes(operator)
@@ -168,3 +178,14 @@ def _gadget(entry: Any, plan: RoundPlan) -> Tree | Network:
     if uses != sorted([*axes, *reached[1:], *reached[1:]]):
         raise ValueError(f"the gates of operator {operator} do not form a tree on its qubits")
     return Tree(operator, root, orders, axes, bool(entry["merge"]))
+
+
+def _check_measures(network: Network, plan: RoundPlan) -> None:
+    """From ancillas in |0>, each root must end up with its operator and each flag with 0."""
+    gates = (f"{LETTERS[p]}C{LETTERS[q]} {a} {b}" for a, p, b, q in network.gates)
+    circuit = stim.Circuit("\n".join([f"R {' '.join(map(str, network.nodes))}", *gates]))
+    held = {qubit: plan.axes(index) for index, qubit in network.results.items()}
+    for qubit in sorted({*network.nodes, *held}):
+        factors = "*".join(f"{LETTERS[axis]}{site}" for site, axis in held.get(qubit, {}).items())
+        if not circuit.has_flow(stim.Flow(f"{factors or 1} -> Z{qubit}"), unsigned=True):
+            raise ValueError(f"its gates do not leave the right result on qubit {qubit}")

@@ -13,7 +13,7 @@ from qiskit_flags.faults._instructions import Step, steps_of
 from qiskit_flags.faults._noise import step_noise
 from qiskit_flags.faults._timing import properties
 from transpiler_passes._device import QUBITS_KEPT_WAITING, is_timed, supports, target_of
-from transpiler_passes._steps import StepPass, rebuilt
+from transpiler_passes._steps import IDLE, StepPass, has_fixed_length, rebuilt
 
 # Most results are flags, whose errors mislead a decoder less than those on data do.
 _FLIP_WEIGHT = 0.5
@@ -24,7 +24,8 @@ class UseMidCircuitInstructions(StepPass):
 
     They are quicker but have errors of their own, and a round only gets shorter if all of its
     measurements do. So the pass compares the quickest choice, the most accurate one, one between
-    them and none, by the circuit's expected number of faults. A qubit's last measurement stays `measure`.
+    them and none, by the circuit's expected number of faults. A qubit's last measurement stays
+    `measure`.
     """
 
     def __init__(self, backend: Any) -> None:
@@ -36,6 +37,8 @@ class UseMidCircuitInstructions(StepPass):
         if not is_timed(self._target) or not any(name in self._target for name in variants):
             return None
         steps, noise = steps_of(circuit), DeviceNoise(self._target)
+        if not has_fixed_length(steps):
+            return None
 
         def expected_faults(candidate: Sequence[Step]) -> float:
             return sum(
@@ -56,7 +59,7 @@ class UseMidCircuitInstructions(StepPass):
         replacements: dict[int, list[Step]] = {}
         for index in reversed(range(len(steps))):
             step = steps[index]
-            if step.name in ("barrier", "delay"):
+            if step.name in IDLE:
                 continue
             after = following.get(step.qubits[0]) if step.qubits else None
             if step.name == "reset":
@@ -65,10 +68,8 @@ class UseMidCircuitInstructions(StepPass):
                 ways = [["measure"], ["measure_2"]]
                 if steps[after].name == "reset":
                     reset = replacements[after][0].name
-                    ways = [[*way, reset] for way in ways] + [
-                        ["measure_reset"],
-                        ["measure_reset_2"],
-                    ]
+                    ways = [[*way, reset] for way in ways]
+                    ways += [["measure_reset"], ["measure_reset_2"]]
                 chosen = self._best(step, ways, price)
                 replacements[index] = chosen[:1]
                 if steps[after].name == "reset":
@@ -86,4 +87,4 @@ class UseMidCircuitInstructions(StepPass):
                 error = sum(getattr(each, "error", None) or 0.0 for each in figures)
                 seconds = sum(getattr(each, "duration", None) or 0.0 for each in figures)
                 options.append((error + price * seconds, way))
-        return min(options, key=lambda option: option[0])[1]
+        return min(options, key=lambda option: option[0], default=(0.0, [step]))[1]

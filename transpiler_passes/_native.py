@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import heapq
 import itertools
@@ -13,10 +14,11 @@ import stim
 from qiskit import QuantumCircuit
 from qiskit.circuit import ControlFlowOp, Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.exceptions import QiskitError
+from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 
 from qiskit_flags.faults._gates import tableau_of
-from qiskit_flags.faults._instructions import Step, describe, measures, resets, steps_of
+from qiskit_flags.faults._instructions import Step, describe, flatten, measures, resets, steps_of
 from transpiler_passes._device import ENTANGLERS, PLAIN, target_of
 from transpiler_passes._errors import CompileError
 from transpiler_passes._program import GATE_AXES, lowered
@@ -36,7 +38,8 @@ class TranslateClifford(StepPass):
     """Write a routed circuit in the device's instruction set, with the fewest one-qubit pulses.
 
     Each CX, CY or CZ becomes exactly one native gate, in a direction that the device has. Nothing
-    is cancelled or resynthesised, so flags survive and a Clifford circuit keeps exact angles.
+    is cancelled or resynthesised, so flags survive and a Clifford circuit keeps exact angles. The
+    global phase is not tracked.
     """
 
     def __init__(self, backend: Any) -> None:
@@ -45,7 +48,7 @@ class TranslateClifford(StepPass):
 
     def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit:
         translator = _Translator(self._target)
-        return rebuilt(circuit, translator.translated(lowered(steps_of(circuit))))
+        return rebuilt(circuit, translator.translated(lowered(flatten(steps_of(circuit)))))
 
 
 class _Translator:
@@ -56,7 +59,6 @@ class _Translator:
         )
         self._words = _words(names)
         self._spellings: dict[Any, Any] = {}
-        self._fallback: Any = None
 
     def translated(self, steps: Iterable[Step]) -> list[Step]:
         """One-qubit Cliffords wait, multiplied together, until something needs their qubit."""
@@ -125,7 +127,7 @@ class _Translator:
             if name not in target and not _is_plain(target):
                 raise CompileError(f"the device has no {name}, which {describe(step)} needs")
             return [map_branches(step, self.translated)]
-        if name in ("barrier", "store", "global_phase") or _is_plain(target):
+        if name in ("barrier", "store") or _is_plain(target):
             return [step]
         if name in target and target.instruction_supported(name, step.qubits):
             return [step]
@@ -137,14 +139,18 @@ class _Translator:
                 return [Step(_GATES[n], step.qubits, step.clbits[: n == "measure"]) for n in plain]
             if name == "reset" and "reset_2" in target:
                 return [step._replace(operation=target.operation_from_name("reset_2"))]
-        if not isinstance(step.operation, Gate):
-            raise CompileError(f"the device has nothing that can do {describe(step)}")
-        if self._fallback is None:
-            basis = [n for n in target.operation_names if isinstance(_GATES.get(n), Gate)]
-            self._fallback = generate_preset_pass_manager(1, basis_gates=basis)
-        alone = QuantumCircuit(1)
-        alone.append(step.operation, [0])
-        return [Step(item.operation, step.qubits) for item in self._fallback.run(alone).data]
+        if isinstance(step.operation, Gate):
+            alone = QuantumCircuit(1)
+            alone.append(step.operation, [0])
+            with contextlib.suppress(QiskitError):
+                return [Step(item.operation, step.qubits) for item in self._qiskit.run(alone).data]
+        raise CompileError(f"the device has nothing that can do {describe(step)}")
+
+    @functools.cached_property
+    def _qiskit(self) -> PassManager:
+        """Qiskit's own translation, for one-qubit gates that are not Clifford."""
+        basis = [n for n in self._target.operation_names if isinstance(_GATES.get(n), Gate)]
+        return generate_preset_pass_manager(1, basis_gates=basis)
 
 
 def _is_plain(target: Target) -> bool:

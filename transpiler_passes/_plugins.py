@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Layout, PassManager, PassManagerConfig
+from qiskit.transpiler import PassManager, PassManagerConfig
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 
 from qiskit_flags.faults._instructions import Step, steps_of
@@ -14,6 +14,7 @@ from transpiler_passes._certify import CertifyDistance
 from transpiler_passes._device import ENTANGLERS
 from transpiler_passes._errors import CompileError
 from transpiler_passes._native import TranslateClifford
+from transpiler_passes._pins import checked_pins, pins_by_index
 from transpiler_passes._preset import timing_passes
 from transpiler_passes._program import GATE_AXES
 from transpiler_passes._recognise import RecogniseMeasurements
@@ -41,10 +42,8 @@ class _Fence(StepPass):
 class _RouteInPlace(FlagBridgeRouting):
     """For a circuit that another layout stage has already put on physical qubits."""
 
-    def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        steps = (step for step in steps_of(circuit) if step.name not in ("barrier", "delay"))
-        self._pins = {qubit: qubit for step in steps for qubit in step.qubits}
-        return super()._rewrite(circuit)
+    def _pinned(self, circuit: QuantumCircuit, active: list[int]) -> dict[int, int]:
+        return pins_by_index(checked_pins({q: q for q in active}, self._device), circuit)
 
     def _set_layout(self, *_: Any) -> None:
         pass
@@ -64,16 +63,12 @@ def _bridging(
             f"before they can be protected: pass init_method={NAME!r} too",
             stacklevel=2,
         )
-    backend, pins = _backend(config), config.initial_layout
-    if kind is _RouteInPlace:
-        pins = None
-    elif isinstance(pins, Layout):
-        raise CompileError("initial_layout must be a list of physical qubits, got a Layout")
+    backend = _backend(config)
     routing = kind(
         backend,
         seed=config.seed_transpiler or 0,
         optimization_level=2 if level is None else level,
-        initial_layout=pins,
+        initial_layout=None if kind is _RouteInPlace else config.initial_layout,
     )
     passes = PassManager([RecogniseMeasurements(), routing])
     if backend is not None:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-from qiskit.transpiler import CouplingMap, PassManager, StagedPassManager
+from qiskit.transpiler import PassManager, StagedPassManager
 
 from qiskit_flags import _checks
 from transpiler_passes._certify import CertifyDistance
 from transpiler_passes._layout import FlagLayout
 from transpiler_passes._mid_circuit import UseMidCircuitInstructions
 from transpiler_passes._native import TranslateClifford
+from transpiler_passes._pins import InitialLayout
 from transpiler_passes._recognise import RecogniseMeasurements
 from transpiler_passes._routing import FlagBridgeRouting
 from transpiler_passes._schedule import InsertDecoupling, ScheduleLate
@@ -35,7 +36,7 @@ def flag_pass_manager(
     reset: str = "auto",
     decoupling: bool = True,
     layout: FlagLayout | str | os.PathLike[str] | None = None,
-    initial_layout: Mapping[int, int] | Sequence[int] | None = None,
+    initial_layout: InitialLayout | None = None,
     exclude_qubits: Iterable[int] = (),
 ) -> StagedPassManager:
     """A pass manager that maps a circuit onto a chip without losing its distance.
@@ -50,7 +51,8 @@ def flag_pass_manager(
             parities), "conditional-x", or "auto" for the better of the first two.
         decoupling: Whether idle data qubits get an X-X echo while ancillas are measured.
         layout: A `FlagLayout` or its file, to use in place of a search.
-        initial_layout: Physical qubits for some or all of the circuit's qubits, by their index.
+        initial_layout: Physical qubits for some or all of the circuit's qubits: a list, a Qiskit
+            `Layout`, or a dict whose keys are qubits or their indices.
         exclude_qubits: Physical qubits to leave alone.
     """
     _checks.instance("decoupling", decoupling, bool)
@@ -68,8 +70,7 @@ def flag_pass_manager(
     stages = {"init": PassManager([RecogniseMeasurements()]), "layout": PassManager([routing])}
     if backend is not None:
         stages["translation"] = PassManager([TranslateClifford(backend)])
-        if not isinstance(backend, CouplingMap):
-            certify = timing_passes(backend, decoupling) + certify
+        certify = timing_passes(backend, decoupling) + certify
     return _OneProcess(**stages, scheduling=certify)
 
 

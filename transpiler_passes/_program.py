@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
+import numpy as np
 import stim
 from qiskit import QuantumCircuit
 from qiskit.circuit import ControlFlowOp, Measure
@@ -16,7 +17,7 @@ from qiskit.quantum_info import Clifford
 
 from qiskit_flags.codes._pauli import to_qiskit
 from qiskit_flags.faults._convert import NotCliffordError, StimWriter
-from qiskit_flags.faults._gates import measured_pauli, tableau_of
+from qiskit_flags.faults._gates import measured_pauli, stim_gates, tableau_of
 from qiskit_flags.faults._instructions import (
     PAULI_MEASUREMENT,
     Step,
@@ -27,7 +28,7 @@ from qiskit_flags.faults._instructions import (
 )
 from qiskit_flags.faults._parities import Parities, find_parities
 from transpiler_passes._errors import CompileError
-from transpiler_passes._steps import all_steps, barrier, map_branches
+from transpiler_passes._steps import all_steps, barrier, map_branches, wires
 from transpiler_passes._trees import LETTERS, Operator, X, Y, Z, anticommute
 
 # The axes on the two qubits of each gate that the compiler routes.
@@ -163,24 +164,37 @@ def lowered(steps: Iterable[Step]) -> list[Step]:
     for step in steps:
         operation = step.operation
         if isinstance(operation, ControlFlowOp):
-            result.append(map_branches(step, lambda body: lowered(_unrolled(body))))
+            result.append(map_branches(step, lambda body: lowered(_without_checks(body))))
         elif step.name == PAULI_MEASUREMENT:
             check = Check.of(measured_pauli(operation), step.qubits, step.clbits[0])
             result += _direct(check) if len(check.operator) == 1 else [step]
+        elif step.name in ("break_loop", "continue_loop"):
+            raise CompileError(f"a loop must run to its end, but {describe(step)} leaves it")
+        elif step.name == "global_phase":
+            continue
         elif len(step.qubits) < 2 or step.name in (*GATE_AXES, "barrier"):
             result.append(step)
         else:
-            clifford = tableau_of(operation) is not None
-            block = Clifford(operation).to_circuit() if clifford else operation.definition
+            gates = stim_gates(operation)
+            block = getattr(operation, "definition", None) if gates is None else _spelled(*gates)
             if block is None:
                 raise CompileError(f"{describe(step)} must have a definition, but is opaque")
-            if step.name == "swap" or any(item.name == "swap" for item in block.data):
-                block = block.decompose(["swap"])
             result += lowered(flatten(inner_steps(step, block)))
     return result
 
 
-def _unrolled(body: list[Step]) -> list[Step]:
+@cache
+def _spelled(*gates: tuple[str, tuple[int, ...]]) -> QuantumCircuit:
+    """A two-qubit Clifford, given as stim's gates, with the fewest CX."""
+    circuit = stim.Circuit("I 0 1")
+    for name, qubits in gates:
+        circuit.append(name, qubits)
+    x2x, x2z, z2x, z2z, x_signs, z_signs = circuit.to_tableau().to_numpy()
+    table = np.block([[x2x, x2z, x_signs[:, None]], [z2x, z2z, z_signs[:, None]]])
+    return Clifford(table).to_circuit().decompose(["swap"])
+
+
+def _without_checks(body: list[Step]) -> list[Step]:
     for step in body:
         if step.name == PAULI_MEASUREMENT:
             raise CompileError(
@@ -216,21 +230,21 @@ def _grouped(steps: Sequence[Step]) -> Iterator[Step | list[Check]]:
         turns: dict[int, stim.Tableau] = {}
         while pending and not measured <= held:
             step = pending.popleft()
-            wires = {*step.qubits, *(~clbit for clbit in step.clbits)}
-            free = not wires & held
+            used = set(wires(step))
+            free = not used & held
             if free and step.name == PAULI_MEASUREMENT:
                 check = _before_turns(step, turns)
                 if check.operator not in checks and ~check.clbit not in inside:
                     checks[check.operator] = check
-                    inside |= wires
+                    inside |= used
                     continue
-            elif free and not wires & inside and step.name != "store":
+            elif free and not used & inside:
                 yield step
                 continue
             later.append(step)
-            turn = tableau_of(step.operation) if free and len(wires) == 1 else None
+            turn = tableau_of(step.operation) if free and len(used) == 1 else None
             if turn is None:
-                held |= wires
+                held |= used
             else:
                 turns[step.qubits[0]] = turns.get(step.qubits[0], stim.Tableau(1)).then(turn)
         yield list(checks.values())
@@ -259,12 +273,12 @@ def _joined(groups: Iterable[Step | list[Check]]) -> list[Step | list[Check]]:
                 fences.append(barrier(group.qubits))
                 continue
             items += [group] if after_group else [*fences, group]
-        elif after_group and _distinct([*items[-1], *group]):
+        elif items and isinstance(items[-1], list) and _distinct([*items[-1], *group]):
             items[-1] = [*items[-1], *group]
         else:
             items.append(group)
         fences = []
-    return items if items and isinstance(items[-1], list) else items + list(fences)
+    return items if items and isinstance(items[-1], list) else [*items, *fences]
 
 
 def _distinct(checks: Sequence[Check]) -> bool:

@@ -8,16 +8,17 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import stim
 from qiskit import QuantumCircuit
-from qiskit.circuit import IfElseOp
+from qiskit.circuit import Gate, IfElseOp
 
 from qiskit_flags.faults._convert import linear_condition
 from qiskit_flags.faults._gates import tableau_of
 from qiskit_flags.faults._instructions import Step, flatten, measures, resets, steps_of
 from transpiler_passes._program import GATE_AXES, Check, lowered
-from transpiler_passes._steps import StepPass, branches, rebuilt
+from transpiler_passes._steps import StepPass, branches, rebuilt, wires
 from transpiler_passes._trees import LETTERS
 
 
@@ -32,17 +33,14 @@ class RecogniseMeasurements(StepPass):
 
     def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
         steps = lowered(flatten(steps_of(circuit)))
-        wires: dict[int, list[int]] = defaultdict(list)
+        lines: dict[int, list[int]] = defaultdict(list)
         for index, step in enumerate(steps):
-            for wire in _wires(step):
-                wires[wire].append(index)
-        uses = [
-            use for q in range(circuit.num_qubits) for use in _uses(q, wires[q], steps, circuit)
-        ]
-        gates = Counter(index for use in uses for index in use.gates)
-        uses = [use for use in uses if all(gates[index] == 1 for index in use.gates)]
+            for wire in wires(step):
+                lines[wire].append(index)
+        found = [use for q in range(circuit.num_qubits) for use in _uses(q, lines, steps, circuit)]
+        uses = _apart(found, sum(step.name in GATE_AXES for step in steps))
         while uses:
-            outcome = _contracted(steps, wires, uses)
+            outcome = _contracted(steps, lines, uses)
             if isinstance(outcome, list):
                 return rebuilt(circuit, outcome)
             uses = [use for use in uses if use not in outcome]
@@ -61,52 +59,77 @@ class _Use:
     negative: bool = False
 
 
-def _wires(step: Step) -> tuple[int, ...]:
-    return (*step.qubits, *(~clbit for clbit in step.clbits))
+def _apart(uses: list[_Use], total_gates: int) -> list[_Use]:
+    """The uses that share no gate: ancillas that meet each other may be each other's flags."""
+    claims = Counter(index for use in uses for index in use.gates)
+    if len(claims) == total_gates:
+        # Data that meet checks of one type only and are then read out look like ancillas too.
+        uses = [use for use in uses if any(claims[index] == 1 for index in use.gates)]
+        claims = Counter(index for use in uses for index in use.gates)
+    return [use for use in uses if all(claims[index] == 1 for index in use.gates)]
 
 
 def _uses(
-    qubit: int, wire: Sequence[int], steps: Sequence[Step], circuit: QuantumCircuit
+    qubit: int, lines: dict[int, list[int]], steps: Sequence[Step], circuit: QuantumCircuit
 ) -> Iterator[_Use]:
-    """Cut the qubit's steps at its resets, and yield the pieces that measure an operator."""
+    """Cut the qubit's steps where it returns to |0>, and yield the pieces that measure."""
     piece: list[int] = []
     last = None
-    for index in wire:
+    for index in lines[qubit]:
         step = steps[index]
         if step.name == "barrier":
             continue
-        clears = resets(step.name) or (last is not None and _flips_back(step, last, circuit))
-        if clears and (
-            use := _use(qubit, [*piece, index][: len(piece) + measures(step.name)], steps)
-        ):
-            use.steps.append(index)
-            yield use
-            piece = []
-        elif clears:
-            piece = []
-            # A reset that follows nothing, or a recognised use, goes with the use after it.
-            if last is None or resets(last.name):
-                piece = [index]
-        else:
-            piece.append(index)
-        last = step if step.name != "delay" else last
-    if use := _use(qubit, piece, steps):
+        piece.append(index)
+        if resets(step.name) or _flips_back(index, last, lines, steps, circuit):
+            if use := _use(qubit, piece, steps, cleared=True):
+                yield use
+            # A reset of a qubit that is in |0> already goes with the use after it.
+            piece = [index] if last is None or resets(steps[last].name) else []
+            piece = [each for each in piece if not measures(steps[each].name)]
+        last = index if step.name != "delay" else last
+    if use := _use(qubit, piece, steps, cleared=False):
         yield use
 
 
-def _flips_back(step: Step, last: Step, circuit: QuantumCircuit) -> bool:
-    """Whether the step is an X conditional on the measurement before it."""
-    if not isinstance(step.operation, IfElseOp) or not measures(last.name):
+def _flips_back(
+    index: int,
+    last: int | None,
+    lines: dict[int, list[int]],
+    steps: Sequence[Step],
+    circuit: QuantumCircuit,
+) -> bool:
+    """Whether a step is an X conditional on the result of the qubit's last step."""
+    step = steps[index]
+    if last is None or not isinstance(step.operation, IfElseOp):
         return False
-    names = [[inner.name for inner in body] for body in branches(step)]
-    condition = linear_condition(step.operation.condition)
-    expected = ([circuit.clbits[last.clbits[0]]], 0)
-    return names == [["x"]] and len(step.qubits) == 1 and condition == expected
+    if not measures(steps[last].name) or resets(steps[last].name):
+        return False
+    (clbit,) = steps[last].clbits
+    line = lines[~clbit]
+    between = line[bisect.bisect_right(line, last) : bisect.bisect_left(line, index)]
+    return (
+        len(step.qubits) == 1
+        and [[inner.name for inner in body] for body in branches(step)] == [["x"]]
+        and linear_condition(step.operation.condition) == ([circuit.clbits[clbit]], 0)
+        and not any(_may_write(steps[each]) for each in between)
+    )
 
 
-def _use(qubit: int, piece: Sequence[int], steps: Sequence[Step]) -> _Use | None:
+def _may_write(step: Step) -> bool:
+    if isinstance(step.operation, IfElseOp):
+        return any(inner.clbits for body in branches(step) for inner in body)
+    return True
+
+
+def _use(qubit: int, piece: Sequence[int], steps: Sequence[Step], cleared: bool) -> _Use | None:
+    """If `cleared`, the piece's last step takes the qubit back to |0>."""
     use, turn, control = _Use(qubit, list(piece)), stim.Tableau(1), None
     acting = [index for index in piece if steps[index].name not in ("delay", "reset", "reset_2")]
+    if cleared and acting and acting[-1] == piece[-1] and not measures(steps[piece[-1]].name):
+        acting.pop()
+    # Gates between the measurement and a reset, such as the H that ends an X readout, do nothing.
+    while cleared and acting and _is_turn(steps[acting[-1]]):
+        acting.pop()
     if not acting or not measures(steps[acting[-1]].name):
         return None
     for index in acting[:-1]:
@@ -119,7 +142,7 @@ def _use(qubit: int, piece: Sequence[int], steps: Sequence[Step]) -> _Use | None
             if axis[0] == 3 or (control is not None and axis != control):
                 return None
             control, use.gates[index] = axis, (step.qubits[1 - side], axes[1 - side])
-        elif len(step.qubits) == 1 and (gate := tableau_of(step.operation)) is not None:
+        elif (gate := _turn(step)) is not None:
             turn = turn.then(gate)
         else:
             return None
@@ -129,8 +152,19 @@ def _use(qubit: int, piece: Sequence[int], steps: Sequence[Step]) -> _Use | None
     return use if read[0] == 3 and len(data) == len(use.gates) >= 2 else None
 
 
+def _is_turn(step: Step) -> bool:
+    return isinstance(step.operation, Gate) and len(step.qubits) == 1
+
+
+def _turn(step: Step) -> stim.Tableau | None:
+    """What a one-qubit Clifford or a delay does; None for any other step."""
+    if step.name == "delay":
+        return stim.Tableau(1)
+    return tableau_of(step.operation) if _is_turn(step) else None
+
+
 def _contracted(
-    steps: Sequence[Step], wires: dict[int, list[int]], uses: list[_Use]
+    steps: Sequence[Step], lines: dict[int, list[int]], uses: list[_Use]
 ) -> list[Step] | set[_Use]:
     """The steps with each use as one measurement, or else the uses that prevent it.
 
@@ -140,23 +174,19 @@ def _contracted(
     owner = {index: use for use in uses for index in use.steps}
     # A use stands where its last gate was.
     place = {use: max(use.gates) for use in uses}
-    inside = {
-        index
-        for use in uses
-        for index in wires[use.ancilla][
-            slice(*(_at(wires[use.ancilla], f(use.gates)) for f in (min, max)))
-        ]
-        if steps[index].name == "barrier"
-    }
+    # Barriers between the gates of a use have no place once it is one step.
+    inside: set[int] = set()
+    for use in uses:
+        line = lines[use.ancilla]
+        span = line[bisect.bisect(line, min(use.gates)) : bisect.bisect(line, place[use])]
+        inside.update(index for index in span if steps[index].name == "barrier")
     paulis: dict[_Use, dict[int, stim.PauliString]] = defaultdict(dict)
     crossings: Counter[frozenset[_Use]] = Counter()
     orders = []
-    for wire, indices in wires.items():
+    for wire, indices in lines.items():
         order: list[int] = []
         kept = [index for index in indices if index not in inside]
-        for movable, group in itertools.groupby(
-            kept, lambda i, w=wire: _movable(i, w, steps, owner)
-        ):  # type: ignore[misc]
+        for movable, group in itertools.groupby(kept, partial(_movable, wire, steps, owner)):
             run = list(group)
             if movable:
                 order += _sorted_run(run, wire, steps, owner, place, paulis, crossings)
@@ -178,14 +208,10 @@ def _contracted(
     ]
 
 
-def _at(wire: Sequence[int], index: int) -> int:
-    return bisect.bisect_left(wire, index)
-
-
-def _movable(index: int, wire: int, steps: Sequence[Step], owner: dict[int, _Use]) -> bool:
+def _movable(wire: int, steps: Sequence[Step], owner: dict[int, _Use], index: int) -> bool:
     if index in owner:
         return wire >= 0 and wire != owner[index].ancilla
-    return len(_wires(steps[index])) == 1 and tableau_of(steps[index].operation) is not None
+    return _turn(steps[index]) is not None
 
 
 def _sorted_run(
@@ -201,13 +227,14 @@ def _sorted_run(
     turns = [index for index in run if index not in owner]
     total = stim.Tableau(1)
     for index in turns:
-        total = total.then(tableau_of(steps[index].operation))
+        total = total.then(_turn(steps[index]))
     # Gates that cancel are basis changes around the checks; any others first prepare the qubit.
     first = 0 if total == stim.Tableau(1) else next((k for k, i in enumerate(run) if i in owner), 0)
-    turn, met = stim.Tableau(1), []
+    turn = stim.Tableau(1)
+    met: list[tuple[int, _Use]] = []
     for index in run[first:]:
         if index not in owner:
-            turn = turn.then(tableau_of(steps[index].operation))
+            turn = turn.then(_turn(steps[index]))
             continue
         use = owner[index]
         paulis[use][qubit] = pauli = turn.inverse()(stim.PauliString(LETTERS[use.gates[index][1]]))

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import IfElseOp, Measure, Qubit
+from qiskit.circuit import IfElseOp, Measure, Qubit, Reset
 
 from qiskit_flags import _checks
 from qiskit_flags.faults import Parities
 from qiskit_flags.faults._convert import flipped_parities
-from qiskit_flags.faults._instructions import Step, describe, steps_of
+from qiskit_flags.faults._instructions import Step, measures, resets, steps_of
 from qiskit_flags.faults._parities import find_parities
 from transpiler_passes._errors import CompileError
 from transpiler_passes._program import absorbs_frames
-from transpiler_passes._steps import StepPass, absorb, rebuilt, record
+from transpiler_passes._steps import IDLE, StepPass, absorb, all_steps, rebuilt, record
 
 POLICIES = ("reset", "none", "conditional-x")
 
@@ -40,9 +40,10 @@ class ApplyResetPolicy(StepPass):
 
 
 def apply_policy(circuit: QuantumCircuit, policy: str) -> QuantumCircuit:
-    if policy == "reset" or "reset" not in circuit.count_ops():
+    if policy == "reset" or not any(map(resets, circuit.count_ops())):
         return circuit
-    steps, results, new_bits = _after_measurements(steps_of(circuit), circuit.num_clbits)
+    plain = [each for step in steps_of(circuit) for each in _plain(step)]
+    steps, results, new_bits = _after_measurements(plain, circuit.num_clbits)
     result = rebuilt(circuit, [], new_bits)
     if policy == "conditional-x":
         for position, clbit in results.items():
@@ -53,13 +54,21 @@ def apply_policy(circuit: QuantumCircuit, policy: str) -> QuantumCircuit:
     return rebuilt(result, [step for step in steps if step.name != "reset"])
 
 
+def _plain(step: Step) -> list[Step]:
+    """A step, with `reset_2` and `measure_reset` spelled in Qiskit's own instructions."""
+    if not resets(step.name):
+        return [step]
+    reset = step._replace(operation=Reset(), clbits=())
+    return [step._replace(operation=Measure()), reset] if measures(step.name) else [reset]
+
+
 def _absorbed(steps: list[Step], results: dict[int, int], circuit: QuantumCircuit) -> Parities:
     parities = find_parities(circuit)
     if parities is None or not absorbs_frames(steps, circuit):
         raise CompileError(
-            f"{describe(steps[min(results)])} must be dropped, as the device has no reset or the "
-            "policy is 'none', but that needs a Clifford circuit with Parities, no control flow, "
-            "and each clbit written once"
+            "the circuit's resets must be dropped, as the device has none or the policy is 'none', "
+            "but that needs a Clifford circuit with Parities, no control flow, and each clbit "
+            "written once"
         )
     paulis = [(position, {steps[position].qubits[0]: "X"}) for position in results]
     flipped = flipped_parities(steps, circuit.clbits, parities, paulis)
@@ -70,7 +79,7 @@ def _after_measurements(
     steps: Sequence[Step], num_clbits: int
 ) -> tuple[list[Step], dict[int, int], int]:
     """Steps in which each reset follows a measurement; that clbit by position; the new clbits."""
-    last_use = {q: i for i, s in enumerate(steps) if s.name not in _IDLE for q in s.qubits}
+    last_use = {q: i for i, s in enumerate(steps) if s.name not in IDLE for q in s.qubits}
     result: list[Step] = []
     results: dict[int, int] = {}
     # What is known of each used qubit: the clbit that holds its value, or None.
@@ -89,13 +98,14 @@ def _after_measurements(
             results[len(result)] = clbit
         elif step.name in ("measure", "measure_2"):
             held[step.qubits[0]], holder[step.clbits[0]] = step.clbits[0], step.qubits[0]
-        elif step.name not in _IDLE:
+        elif step.name not in IDLE:
             held.update(dict.fromkeys(step.qubits))
+            if not isinstance(step.operation, IfElseOp) or any(
+                inner.clbits for inner in all_steps([step])
+            ):
+                holder.update(dict.fromkeys(step.clbits, -1))
         result.append(step)
     return result, results, new_bits
-
-
-_IDLE = ("barrier", "delay")
 
 
 def _conditional_x(qubits: tuple[int, ...], index: int, clbit: Any) -> Step:

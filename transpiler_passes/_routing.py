@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import random
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from qiskit import QuantumCircuit, QuantumRegister
+from qiskit import QuantumCircuit
+from qiskit.circuit import Qubit
 from qiskit.transpiler import CouplingMap, Layout
 
 from qiskit_flags import _checks
@@ -18,6 +19,7 @@ from transpiler_passes._device import MAX_DEVICE_QUBITS, Device, target_of
 from transpiler_passes._emit import Emitter
 from transpiler_passes._errors import CompileError, DistanceError
 from transpiler_passes._layout import FlagLayout
+from transpiler_passes._pins import InitialLayout, checked_pins, full_layout, pins_by_index
 from transpiler_passes._program import Program
 from transpiler_passes._resets import POLICIES, apply_policy
 from transpiler_passes._search._known_rounds import flag_couplings
@@ -25,6 +27,8 @@ from transpiler_passes._search._moves import Rules
 from transpiler_passes._search._planner import EFFORT, Planner
 from transpiler_passes._steps import (
     StepPass,
+    active_qubits,
+    all_steps,
     barrier,
     rebuilt,
     record,
@@ -32,6 +36,7 @@ from transpiler_passes._steps import (
 )
 from transpiler_passes._trees import Tree
 
+MAX_CIRCUIT_SIZE = 100_000
 _REPAIRS = 150
 
 
@@ -64,7 +69,7 @@ class FlagBridgeRouting(StepPass):
         min_distance: int | None = None,
         reset: str = "auto",
         layout: FlagLayout | str | os.PathLike[str] | None = None,
-        initial_layout: Mapping[int, int] | Sequence[int] | None = None,
+        initial_layout: InitialLayout | None = None,
         exclude_qubits: Iterable[int] = (),
     ) -> None:
         super().__init__()
@@ -79,9 +84,11 @@ class FlagBridgeRouting(StepPass):
             _checks.instance("layout", layout, (FlagLayout, str, os.PathLike))
         self._saved = FlagLayout.load(layout) if isinstance(layout, str | os.PathLike) else layout
         _checks.instance("exclude_qubits", exclude_qubits, Iterable)
-        self._excluded = list(exclude_qubits)
+        self._excluded = [
+            _checks.integer("a qubit in exclude_qubits", qubit, 0) for qubit in exclude_qubits
+        ]
         self._device = None if backend is None else Device(target_of(backend), self._excluded)
-        self._pins = _pins(initial_layout, self._device)
+        self._pins = checked_pins(initial_layout, self._device)
         if self._saved is not None and self._pins:
             raise CompileError("layout and initial_layout must not both be given")
         if self._device is not None:
@@ -91,42 +98,57 @@ class FlagBridgeRouting(StepPass):
 
     def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit:
         steps = flatten(steps_of(circuit))
-        active = sorted({q for s in steps if s.name not in ("barrier", "delay") for q in s.qubits})
-        self._check_size(circuit)
+        self._check_size(circuit, steps)
+        active = active_qubits(steps)
+        asked = self._pinned(circuit, active)
         program = Program(_on_qubits(circuit, steps, active))
         demand = self._demand(program)
-        pins = {
-            index: self._pins[qubit] for index, qubit in enumerate(active) if qubit in self._pins
-        }
-        device = self._device or self._all_to_all(program, circuit.num_qubits, demand)
-        if self._device is None and self._saved is None:
-            pins = dict(enumerate(active)) | pins
+        device = self._device or self._all_to_all(program, circuit.num_qubits, demand, asked)
         if len(active) + bool(program.patterns) > len(device.live):
             raise CompileError(
                 f"the device is too small or too broken for this circuit, which has {len(active)} "
                 f"qubits{' and needs ancillas too' * bool(program.patterns)}: {device.describe()}"
             )
+        pins = {index: asked[qubit] for index, qubit in enumerate(active) if qubit in asked}
         attempt = self._best(program, device, demand, pins)
         self.property_set[DEMAND] = demand
-        result = attempt.circuit
+        sites = dict(zip(active, attempt.layout.data_qubits, strict=True))
+        sites = {q: site for q, site in asked.items() if site not in sites.values()} | sites
+        result, steps = attempt.circuit, steps_of(attempt.circuit)
+        busy = active_qubits(steps)
         if self._device is None:
-            used = max((result.find_bit(q).index for i in result.data for q in i.qubits), default=0)
-            register = QuantumRegister(max(used + 1, circuit.num_qubits), "q")
-            result = rebuilt(with_qubits(result, register), steps_of(result))
+            size = 1 + max([circuit.num_qubits - 1, *busy, *sites.values()])
+            result = rebuilt(with_qubits(result, size), steps)
         record(result, layout=attempt.layout._as_json())
-        self._set_layout(
-            circuit, dict(zip(active, attempt.layout.data_qubits, strict=True)), result
-        )
+        self._set_layout(*full_layout(circuit, sites, busy, result.num_qubits))
         return result
 
-    def _check_size(self, circuit: QuantumCircuit) -> None:
+    def _pinned(self, circuit: QuantumCircuit, active: list[int]) -> dict[int, int]:
+        """The sites that are asked for. With all-to-all couplers, a qubit keeps its index."""
+        pins = pins_by_index(self._pins, circuit)
+        if self._device is not None or self._saved is not None:
+            return pins
+        taken = {*pins.values(), *self._excluded}
+        return {qubit: qubit for qubit in active if qubit not in taken} | pins
+
+    def _set_layout(self, layout: Layout, virtual: list[Qubit]) -> None:
+        self.property_set["layout"] = layout
+        self.property_set["original_qubit_indices"] = {bit: i for i, bit in enumerate(virtual)}
+        self.property_set["final_layout"] = None
+
+    def _check_size(self, circuit: QuantumCircuit, steps: list[Step]) -> None:
         if self._device is not None and circuit.num_qubits > self._device.size:
             raise CompileError(
                 f"the device is too small for this circuit, which has {circuit.num_qubits} qubits: "
                 f"{self._device.describe()}"
             )
-        for qubit in self._pins:
-            _checks.integer("a circuit qubit in initial_layout", qubit, 0, circuit.num_qubits - 1)
+        size = sum(len(step.qubits) for step in all_steps(steps) if step.name != "barrier")
+        if size > MAX_CIRCUIT_SIZE or circuit.num_qubits > MAX_DEVICE_QUBITS:
+            raise CompileError(
+                f"circuit must have at most {MAX_DEVICE_QUBITS:,} qubits and {MAX_CIRCUIT_SIZE:,} "
+                f"operations, each counted once for each of its qubits, got "
+                f"{circuit.num_qubits:,} and {size:,}"
+            )
 
     def _demand(self, program: Program) -> int | None:
         """The distance to keep: the circuit's own, with its Pauli measurements at their best."""
@@ -141,7 +163,9 @@ class FlagBridgeRouting(StepPass):
             )
         return self._min_distance or found.distance
 
-    def _all_to_all(self, program: Program, size: int, demand: int | None) -> Device:
+    def _all_to_all(
+        self, program: Program, size: int, demand: int | None, pins: Mapping[int, int]
+    ) -> Device:
         def ancillas(weight: int) -> int:
             return 2 + len({n for n in flag_couplings(weight, demand or 5) if n.isalpha()})
 
@@ -149,13 +173,19 @@ class FlagBridgeRouting(StepPass):
             (sum(ancillas(len(o)) for o in p.operators) for p in program.patterns), default=0
         )
         saved = (*self._saved.data_qubits, *self._saved.ancillas) if self._saved else ()
-        size = max([size, 2, *(site + 1 for site in (*saved, *self._pins.values()))])
+        size = max(
+            [size + len(self._excluded), 2, *(site + 1 for site in (*saved, *pins.values()))]
+        )
         _checks.integer("the number of qubits with their ancillas", size, 1, MAX_DEVICE_QUBITS)
-        return Device(target_of(CouplingMap.from_full(size)), self._excluded)
+        return Device(
+            target_of(CouplingMap.from_full(size)), (q for q in self._excluded if q < size)
+        )
 
     def _best(
         self, program: Program, device: Device, demand: int | None, pins: dict[int, int]
     ) -> _Attempt:
+        if not program.circuit.num_qubits:
+            return self._attempt(program, FlagLayout((), {}), device, demand)
         resets = self._resets(program, device)
         planner = Planner(
             program,
@@ -217,7 +247,7 @@ class FlagBridgeRouting(StepPass):
             emitter = Emitter(
                 program, layout, device, resets=program.frames or resets[0], share=share
             )
-            template = with_qubits(program.circuit, QuantumRegister(device.size, "q"))
+            template = with_qubits(program.circuit, device.size)
             written = rebuilt(template, emitter.steps, len(emitter.flags))
             record(written, emitter.parities())
             for policy in policies:
@@ -251,30 +281,6 @@ class FlagBridgeRouting(StepPass):
                 attempt = max(changed, attempt, key=lambda each: each.distance)
         return attempt
 
-    def _set_layout(
-        self, circuit: QuantumCircuit, sites: dict[int, int], result: QuantumCircuit
-    ) -> None:
-        """Qiskit wants a site for every input qubit, and a virtual qubit for every site."""
-        busy = {result.find_bit(qubit).index for item in result.data for qubit in item.qubits}
-        for qubit, site in self._pins.items():
-            if qubit not in sites and site not in sites.values():
-                sites[qubit] = site
-        rest = sorted(
-            set(range(result.num_qubits)) - set(sites.values()), key=lambda q: (q in busy, q)
-        )
-        taken = {register.name for register in circuit.qregs}
-        name = next(n for i in range(len(taken) + 1) if (n := f"ancilla{i or ''}") not in taken)
-        ancillas = QuantumRegister(result.num_qubits - circuit.num_qubits, name)
-        virtual, free = [*circuit.qubits, *ancillas], iter(rest)
-        layout = Layout(
-            {bit: sites[i] if i in sites else next(free) for i, bit in enumerate(virtual)}
-        )
-        for register in (*circuit.qregs, *([ancillas] if len(ancillas) else [])):
-            layout.add_register(register)
-        self.property_set["layout"] = layout
-        self.property_set["original_qubit_indices"] = {bit: i for i, bit in enumerate(virtual)}
-        self.property_set["final_layout"] = None
-
 
 def _on_qubits(circuit: QuantumCircuit, steps: list[Step], kept: list[int]) -> QuantumCircuit:
     """The circuit without the qubits that only wait."""
@@ -286,33 +292,7 @@ def _on_qubits(circuit: QuantumCircuit, steps: list[Step], kept: list[int]) -> Q
             renumbered.append(
                 barrier(qubits) if step.name == "barrier" else step._replace(qubits=qubits)
             )
-    return rebuilt(with_qubits(circuit, QuantumRegister(len(kept), "q")), renumbered)
-
-
-def _pins(initial_layout: Any, device: Device | None) -> dict[int, int]:
-    if initial_layout is None:
-        return {}
-    _checks.instance("initial_layout", initial_layout, (Mapping, Sequence))
-    items = (
-        initial_layout.items() if isinstance(initial_layout, Mapping) else enumerate(initial_layout)
-    )
-    last = device.size - 1 if device else None
-    pins = {
-        _checks.integer("a circuit qubit in initial_layout", qubit, 0): _checks.integer(
-            "a device qubit in initial_layout", site, 0, last
-        )
-        for qubit, site in items
-        if site is not None
-    }
-    for qubit, site in pins.items():
-        if list(pins.values()).count(site) > 1:
-            raise CompileError(f"initial_layout must name each device qubit once, got {site} twice")
-        if device is not None and site not in device.live:
-            raise CompileError(
-                f"initial_layout must name working qubits, but puts qubit {qubit} on {site}, which "
-                f"is {'excluded' if site in device.excluded else 'dead'}"
-            )
-    return pins
+    return rebuilt(with_qubits(circuit, len(kept)), renumbered)
 
 
 def _check_policy(policy: str, device: Device) -> None:
@@ -345,9 +325,10 @@ def _check_fit(
             if axis and b not in device.neighbours[a]:
                 raise CompileError(f"layout uses coupler {a}-{b}, which is missing or dead here")
         trees = [[gadget for gadget in layer if isinstance(gadget, Tree)] for layer in plan.layers]
+        fixed = sum(map(len, trees)) < len(plan.gadgets())
         multiplied = plan.operators != pattern.operators
         if not Rules(pattern.before, program.frames, resets).allow(trees) or (
-            multiplied and not program.frames
+            (multiplied or fixed) and (pattern.before or not program.frames)
         ):
             raise CompileError(
                 "layout must come from a circuit like this one, but it changes what clbits mean, "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from typing import Any
 
@@ -13,16 +14,20 @@ from qiskit.transpiler import Target
 from qiskit_flags.faults._instructions import Step, measures, resets, steps_of
 from qiskit_flags.faults._timing import seconds
 from transpiler_passes._device import is_timed, supports, target_of
-from transpiler_passes._steps import StepPass, rebuilt
+from transpiler_passes._steps import IDLE, StepPass, has_fixed_length, rebuilt
 
 
 class _TimingPass(StepPass):
     def __init__(self, backend: Any) -> None:
         super().__init__()
         self._target: Target = target_of(backend)
+        # One grid for pulses and readouts, so that it holds from whichever end time is counted.
+        limits = self._target.timing_constraints()
+        self._grid = math.lcm(limits.pulse_alignment, limits.acquire_alignment)
 
-    def _applies(self) -> bool:
-        return bool(self._target.dt) and is_timed(self._target) and "delay" in self._target
+    def _applies(self, steps: list[Step]) -> bool:
+        timed = bool(self._target.dt) and is_timed(self._target)
+        return timed and "delay" in self._target and has_fixed_length(steps)
 
     def _ticks(self, step: Step) -> int:
         return round(seconds(step, self._target) / self._target.dt)
@@ -36,31 +41,28 @@ class ScheduleLate(_TimingPass):
     """
 
     def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
-        if not self._applies():
+        steps = steps_of(circuit)
+        if not self._applies(steps):
             return None
-        limits = self._target.timing_constraints()
         # Times count back from the end. `next_start` has each wire's next instruction.
         next_start: dict[int, int] = {}
         later_use: dict[int, int] = {}
         branches = 0
         backwards: list[Step] = []
-        steps = steps_of(circuit)
         first_use = {q: s.source for s in reversed(steps) if s.name != "barrier" for q in s.qubits}
         for step in reversed(steps):
             wires = (*step.qubits, *(~clbit for clbit in step.clbits))
             length = self._ticks(step)
-            reads = measures(step.name) or resets(step.name)
-            grid = limits.acquire_alignment if reads else limits.pulse_alignment
-            start = (
-                -(-(max((next_start.get(w, 0) for w in wires), default=0) + length) // grid) * grid
-            )
+            start = max((next_start.get(wire, 0) for wire in wires), default=0) + length
+            padding = 0 if step.name in IDLE or not length else -start % self._grid
+            start += padding
             branches += isinstance(step.operation, ControlFlowOp)
             if step.name == "delay":
                 step = step._replace(operation=Delay(length, "dt"))
             for qubit in step.qubits:
-                wait = start - length - next_start.get(qubit, 0)
                 between = later_use.get(qubit) == branches and first_use[qubit] <= step.source
-                if wait > 0 and between and supports(self._target, "delay", qubit):
+                wait = start - length - next_start.get(qubit, 0) if between else padding
+                if wait > 0 and supports(self._target, "delay", qubit):
                     backwards.append(Step(Delay(wait, "dt"), (qubit,)))
                 if step.name != "barrier":
                     later_use[qubit] = branches
@@ -77,11 +79,11 @@ class InsertDecoupling(_TimingPass):
     """
 
     def _rewrite(self, circuit: QuantumCircuit) -> QuantumCircuit | None:
-        if not self._applies() or "x" not in self._target:
+        steps = steps_of(circuit)
+        if not self._applies(steps) or "x" not in self._target:
             return None
         known = self._target["measure"].values()
         readout = statistics.median(each.duration for each in known if getattr(each, "duration", 0))
-        steps = steps_of(circuit)
         coherent = self._coherent_delays(steps)
         result = []
         for step in steps:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Barrier, CircuitInstruction, ControlFlowOp, Qubit
 from qiskit.converters import circuit_to_dag
 from qiskit.dagcircuit import DAGCircuit
@@ -16,6 +16,9 @@ from qiskit_flags.faults._instructions import Step, flatten, inner_steps
 from qiskit_flags.faults._parities import with_section
 
 FLAG_REGISTER = "flags"
+# Steps that do nothing to their qubits.
+IDLE = ("barrier", "delay")
+_VARIABLES = -(2**62)
 
 
 class StepPass(TransformationPass):
@@ -56,20 +59,26 @@ def rebuilt(template: QuantumCircuit, steps: Iterable[Step], new_flags: int = 0)
     """The template's bits and variables with these steps; new clbits go in a new register."""
     circuit = template.copy_empty_like()
     if new_flags:
-        taken = {register.name for register in (*circuit.cregs, *circuit.qregs)}
-        names = (f"{FLAG_REGISTER}{number or ''}" for number in range(len(taken) + 1))
-        circuit.add_register(ClassicalRegister(new_flags, next(n for n in names if n not in taken)))
+        circuit.add_register(ClassicalRegister(new_flags, unused_name(FLAG_REGISTER, circuit)))
     qubits, clbits = list(circuit.qubits), list(circuit.clbits)
     for operation, on, into, _ in steps:
-        item = CircuitInstruction(operation, [qubits[q] for q in on], [clbits[c] for c in into])
-        circuit._append(item)
+        own = [clbits[clbit] for clbit in into[: operation.num_clbits]] if into else ()
+        circuit._append(CircuitInstruction(operation, [qubits[qubit] for qubit in on], own))
     return circuit
 
 
-def with_qubits(template: QuantumCircuit, *qubits: Any) -> QuantumCircuit:
-    """An empty circuit with the template's classical side, and these registers or bits."""
+def unused_name(stem: str, circuit: QuantumCircuit) -> str:
+    taken = {register.name for register in (*circuit.cregs, *circuit.qregs)}
+    return next(name for i in range(len(taken) + 1) if (name := f"{stem}{i or ''}") not in taken)
+
+
+def with_qubits(template: QuantumCircuit, qubits: int | Sequence[Qubit]) -> QuantumCircuit:
+    """An empty circuit with the template's classical side, and these bits or so many new ones."""
+    if isinstance(qubits, int):
+        clashes = any(register.name == "q" for register in template.cregs)
+        qubits = QuantumRegister(qubits, unused_name("q", template) if clashes else "q")
     circuit = QuantumCircuit(
-        *qubits,
+        qubits,
         name=template.name,
         global_phase=template.global_phase,
         metadata=template.metadata,
@@ -84,6 +93,16 @@ def with_qubits(template: QuantumCircuit, *qubits: Any) -> QuantumCircuit:
     for stretch in template.iter_declared_stretches():
         circuit.add_stretch(stretch)
     return circuit
+
+
+def wires(step: Step) -> tuple[int, ...]:
+    """What orders a step: its qubits, clbit c as ~c, and one negative wire for all variables."""
+    classical = step.name == "store" or isinstance(step.operation, ControlFlowOp)
+    return (*step.qubits, *(~clbit for clbit in step.clbits), *[_VARIABLES] * classical)
+
+
+def active_qubits(steps: Iterable[Step]) -> list[int]:
+    return sorted({qubit for step in steps if step.name not in IDLE for qubit in step.qubits})
 
 
 def branches(step: Step) -> list[list[Step]]:
@@ -120,6 +139,12 @@ def all_steps(steps: Iterable[Step]) -> Iterable[Step]:
                 yield from all_steps(body)
         else:
             yield step
+
+
+def has_fixed_length(steps: Iterable[Step]) -> bool:
+    """Whether no delay waits for a parameter or a stretch."""
+    delays = (step.operation for step in all_steps(steps) if step.name == "delay")
+    return not any(delay.unit == "expr" or delay.is_parameterized() for delay in delays)
 
 
 def barrier(qubits: Sequence[int]) -> Step:

@@ -9,8 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit_flags.faults import Certificate, Fault
 from qiskit_flags.faults._instructions import measures, resets, steps_of
 from qiskit_flags.faults._parities import section
+from transpiler_passes._certify import certificate_or_reason, fingerprint
 from transpiler_passes._layout import FlagLayout
-from transpiler_passes._steps import all_steps
+from transpiler_passes._steps import IDLE, all_steps
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Summary:
         data_qubits: The physical qubit of each input qubit that the circuit keeps.
         ancillas: The other physical qubits in use.
         two_qubit_gates: Their number in the whole circuit; likewise `measurements` and `resets`.
-        duration: In seconds, or None on a device without timing.
+        duration: In seconds, or None without timing or if the circuit changed after compiling.
         certificate: The proved distance, or None.
         why_uncertified: Why there is no certificate, or None.
     """
@@ -61,22 +62,31 @@ class Summary:
 
 
 def summary(circuit: QuantumCircuit) -> Summary:
-    """The layout, counts, duration and certificate of a circuit from `flag_pass_manager`."""
+    """The layout, counts, duration and certificate of a circuit from `flag_pass_manager`.
+
+    A circuit whose instructions or parities have changed since then is verified anew.
+    """
     data = FlagLayout.of(circuit).data_qubits
     stored = section(circuit.metadata)
-    steps = [s for s in all_steps(steps_of(circuit)) if s.name not in ("barrier", "delay")]
-    found = stored.get("certificate") or {"reason": "its parities changed after it was compiled"}
-    certificate = None
-    if "reason" not in found:
-        witness = [Fault(**{**each, "qubits": tuple(each["qubits"])}) for each in found["witness"]]
-        certificate = Certificate(found["lower_bound"], found["upper_bound"], tuple(witness))
+    written = steps_of(circuit)
+    steps = [step for step in all_steps(written) if step.name not in IDLE]
+    proof = stored.get("certificate") or {}
+    changed = proof.get("fingerprint") not in (None, fingerprint(written))
+    found: Certificate | str
+    if changed or not proof:
+        found = certificate_or_reason(circuit)
+    elif "reason" in proof:
+        found = proof["reason"]
+    else:
+        witness = [Fault(**{**each, "qubits": tuple(each["qubits"])}) for each in proof["witness"]]
+        found = Certificate(proof["lower_bound"], proof["upper_bound"], tuple(witness))
     return Summary(
         data_qubits=data,
         ancillas=tuple(sorted({qubit for step in steps for qubit in step.qubits} - set(data))),
         two_qubit_gates=sum(len(step.qubits) == 2 for step in steps),
         measurements=sum(measures(step.name) for step in steps),
         resets=sum(resets(step.name) for step in steps),
-        duration=stored.get("duration"),
-        certificate=certificate,
-        why_uncertified=found.get("reason"),
+        duration=None if changed else stored.get("duration"),
+        certificate=None if isinstance(found, str) else found,
+        why_uncertified=found if isinstance(found, str) else None,
     )

@@ -185,11 +185,12 @@ class StimWriter:
     def _feedback(self, step: Step) -> None:
         condition = linear_condition(step.operation.condition)
         blocks = [flatten(inner_steps(step, block)) for block in step.operation.blocks]
-        allowed = ("x", "y", "z", "id", "barrier", "delay")
         for inverted, block in enumerate(blocks):
             for inner in block:
-                gates = [("I", ())] if inner.name in allowed[3:] else stim_gates(inner.operation)
-                if condition is None or not gates or any(g not in "IXYZ" for g, _ in gates):
+                if inner.name in ("barrier", "delay", "global_phase"):
+                    continue
+                gates = stim_gates(inner.operation)
+                if condition is None or not gates or gates[0][0] not in ("I", "X", "Y", "Z"):
                     raise NotCliffordError(
                         "an if_test must hold only Pauli gates, under one clbit or a XOR of "
                         f"clbits, to be followed by stabilizer methods; {describe(step)} does not"
@@ -225,7 +226,11 @@ def linear_condition(condition: Any) -> tuple[list[Clbit], int] | None:
         return ([], int(condition.value)) if condition.value in (0, 1) else None
     if isinstance(condition, expr.Cast):
         return linear_condition(condition.operand)
-    if isinstance(condition, expr.Unary):
+    if isinstance(condition, expr.Index):
+        register, index = getattr(condition.target, "var", None), condition.index
+        known = isinstance(register, ClassicalRegister) and isinstance(index, expr.Value)
+        return ([condition.target.var[index.value]], 0) if known else None
+    if isinstance(condition, expr.Unary) and getattr(condition.type, "width", 1) == 1:
         inner = linear_condition(condition.operand)
         return None if inner is None else (inner[0], inner[1] ^ 1)
     if isinstance(condition, expr.Binary):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import stim
+from qiskit.circuit import Gate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, Pauli
 
@@ -16,7 +17,8 @@ def tableau_of(operation: Any) -> stim.Tableau | None:
     """The tableau of a gate on one or two qubits, or None if it is not a Clifford gate."""
     if operation.name in _NAMED:
         return _named(_NAMED[operation.name])
-    if not 1 <= operation.num_qubits <= 2 or operation.num_clbits:
+    # Qiskit gives delays and barriers the identity matrix, but they are no gates to merge away.
+    if not isinstance(operation, Gate) or not 1 <= operation.num_qubits <= 2:
         return None
     if getattr(operation, "_standard_gate", None) is None:
         return _from_matrix(operation)

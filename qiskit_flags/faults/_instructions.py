@@ -4,8 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import BoxOp, ControlFlowOp, ForLoopOp, Gate
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit import (
+    AnnotatedOperation,
+    BoxOp,
+    ClassicalRegister,
+    Clbit,
+    ControlFlowOp,
+    ForLoopOp,
+    Gate,
+    Store,
+)
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import PermutationGate, get_standard_gate_name_mapping
 
 PAULI_MEASUREMENT = "pauli_product_measurement"
 MAX_OPERATIONS = 5_000_000
@@ -13,7 +23,10 @@ _STANDARD = frozenset(get_standard_gate_name_mapping())
 
 
 class Step(NamedTuple):
-    """An operation on numbered bits; `source` is its index in the outermost `circuit.data`."""
+    """An operation on numbered bits; `source` is its index in the outermost `circuit.data`.
+
+    `clbits` are the operation's own, followed by any others that its expressions name.
+    """
 
     operation: Any
     qubits: tuple[int, ...]
@@ -38,15 +51,24 @@ def steps_of(circuit: QuantumCircuit) -> list[Step]:
     """One step for each instruction."""
     qubits = {bit: index for index, bit in enumerate(circuit.qubits)}
     clbits = {bit: index for index, bit in enumerate(circuit.clbits)}
-    return [
-        Step(
-            item.operation,
-            tuple(qubits[bit] for bit in item.qubits),
-            tuple(clbits[bit] for bit in item.clbits),
-            source,
-        )
-        for source, item in enumerate(circuit.data)
-    ]
+    steps = []
+    for source, item in enumerate(circuit.data):
+        operation, bits = item.operation, item.clbits
+        if isinstance(operation, ControlFlowOp | Store):
+            bits = dict.fromkeys([*bits, *_named_clbits(operation)])
+        on = tuple(qubits[bit] for bit in item.qubits)
+        steps.append(Step(operation, on, tuple(clbits[bit] for bit in bits), source))
+    return steps
+
+
+def _named_clbits(operation: Any) -> Iterator[Clbit]:
+    for part in ("condition", "target", "lvalue", "rvalue"):
+        value = getattr(operation, part, None)
+        value = value[0] if isinstance(value, tuple) else value
+        names = [v.var for v in expr.iter_vars(value)] if isinstance(value, expr.Expr) else [value]
+        for name in names:
+            if isinstance(name, Clbit | ClassicalRegister):
+                yield from [name] if isinstance(name, Clbit) else name
 
 
 def inner_steps(outer: Step, block: QuantumCircuit) -> list[Step]:
@@ -77,15 +99,8 @@ def _opened(steps: Iterable[Step]) -> Iterator[Step]:
         operation, name = step.operation, step.name
         if isinstance(operation, BoxOp):
             yield from _opened(inner_steps(step, operation.body))
-        elif isinstance(operation, ForLoopOp) and operation.params[1] is None:
-            body = flatten(inner_steps(step, operation.blocks[0]))
-            repeats = len(operation.params[0])
-            if repeats * len(body) > MAX_OPERATIONS:
-                raise ValueError(
-                    f"circuit must unroll to at most {MAX_OPERATIONS:,} operations, "
-                    f"but a loop alone has {repeats * len(body):,}"
-                )
-            yield from body * repeats
+        elif isinstance(operation, ForLoopOp) and not _jumps(operation.blocks[0]):
+            yield from _unrolled(step)
         elif (
             (name in _STANDARD and len(step.qubits) <= 2)
             or (isinstance(operation, Gate) and len(step.qubits) == 1)
@@ -97,10 +112,45 @@ def _opened(steps: Iterable[Step]) -> Iterator[Step]:
             yield step
         elif name == "clifford":
             yield from _opened(inner_steps(step, operation.to_circuit()))
+        elif isinstance(operation, AnnotatedOperation | PermutationGate):
+            yield from _opened(inner_steps(step, _synthesised(operation)))
         elif getattr(operation, "definition", None) is not None:
             yield from _opened(inner_steps(step, operation.definition))
         else:
             yield step
+
+
+def _jumps(block: QuantumCircuit) -> bool:
+    return any(
+        item.name in ("break_loop", "continue_loop")
+        or (item.is_control_flow() and any(map(_jumps, item.operation.blocks)))
+        for item in block.data
+    )
+
+
+def _unrolled(loop: Step) -> Iterator[Step]:
+    values, counter, block = loop.operation.params
+    body = flatten(inner_steps(loop, block))
+    if len(values) * len(body) > MAX_OPERATIONS:
+        raise ValueError(
+            f"circuit must unroll to at most {MAX_OPERATIONS:,} operations, "
+            f"but a loop alone has {len(values) * len(body):,}"
+        )
+    if counter is None or counter not in block.parameters:
+        yield from body * len(values)
+        return
+    for value in values:
+        yield from _opened(inner_steps(loop, block.assign_parameters({counter: value})))
+
+
+def _synthesised(operation: Any) -> QuantumCircuit:
+    """Standard gates for an operation that leaves its definition to the transpiler."""
+    from qiskit import transpile
+
+    alone = QuantumCircuit(operation.num_qubits)
+    alone.append(operation, alone.qubits)
+    basis = ["cx", "cz", "h", "s", "sdg", "x", "y", "z", "u"]
+    return transpile(alone, basis_gates=basis, optimization_level=0, qubits_initially_zero=False)
 
 
 def describe(step: Step) -> str:

@@ -24,6 +24,8 @@ from qiskit_flags.faults._instructions import (
 from qiskit_flags.faults._parities import Parities
 
 MAX_STEPS = 1_000_000_000
+MAX_VERIFIED_OPERATIONS = 2_000_000
+MAX_VERIFIED_QUBITS = 100_000
 _RATE = 0.001
 
 
@@ -132,8 +134,26 @@ def verify_steps(
     steps: Sequence[Step], clbits: Sequence[Clbit], parities: Parities, max_steps: int = MAX_STEPS
 ) -> Certificate:
     spare = 1 + max((qubit for step in steps for qubit in step.qubits), default=0)
+    _check_size(len(steps), spare)
     lower, locations = _search(_with_every_fault(steps, clbits, parities, spare), max_steps)
     return Certificate(lower, len(locations), witness_of(locations, steps, spare))
+
+
+def _check_size(operations: int, qubits: int) -> None:
+    if operations > MAX_VERIFIED_OPERATIONS or qubits > MAX_VERIFIED_QUBITS:
+        raise ValueError(
+            f"circuit must have at most {MAX_VERIFIED_OPERATIONS:,} operations and "
+            f"{MAX_VERIFIED_QUBITS:,} qubits to be verified, got {operations:,} and {qubits:,}"
+        )
+
+
+def _unrolled_size(circuit: stim.Circuit) -> int:
+    return sum(
+        item.repeat_count * max(_unrolled_size(item.body_copy()), 1)
+        if isinstance(item, stim.CircuitRepeatBlock)
+        else max(len(item.target_groups()), 1)
+        for item in circuit
+    )
 
 
 def witness_of(locations: Sequence[Any], steps: Sequence[Step], spare: int) -> tuple[Fault, ...]:
@@ -171,6 +191,7 @@ def _with_every_fault(
 
 
 def _verify_stim(circuit: stim.Circuit, max_steps: int) -> Certificate:
+    _check_size(_unrolled_size(circuit), circuit.num_qubits)
     flat = circuit.flattened()
     noisy = any(stim.gate_data(i.name).is_noisy_gate and any(i.gate_args_copy()) for i in flat)
     tagged = stim.Circuit()
