@@ -140,6 +140,8 @@ def _plan(entry: Any, sites: tuple[int, ...]) -> tuple[tuple[Operator, ...], Rou
         for text in entry["operators"]
     )
     factors = tuple(map(_qubits, entry["measured"]))
+    if any(index >= len(written) for each in factors for index in each):
+        raise ValueError("a measured product names an operator that is not there")
     mixing = _gf2.from_supports(factors, len(written))
     repeats = mixing.sum() != sum(map(len, factors))
     if not len(factors) == len(written) == _gf2.rank(mixing) or repeats:

@@ -65,7 +65,8 @@ def _bridging(
         )
     backend = _backend(config)
     routing = kind(
-        backend,
+        # A target made from basis gates alone has no qubits.
+        backend if getattr(backend, "num_qubits", True) else None,
         seed=config.seed_transpiler or 0,
         optimization_level=2 if level is None else level,
         initial_layout=None if kind is _RouteInPlace else config.initial_layout,
@@ -97,7 +98,9 @@ class InitStage(_Stage):
         if not (config.coupling_map or config.initial_layout):
             # Qiskit runs no layout stage without a coupling map.
             return _bridging(config, level)
-        if config.layout_method != NAME:
+        pinned = config.initial_layout is not None and config.routing_method == NAME
+        if config.layout_method != NAME and not pinned:
+            # Qiskit's layout passes cannot place a measurement of several qubits.
             raise CompileError(
                 f"layout_method must be {NAME!r} when init_method is, got {config.layout_method!r}"
             )

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from qiskit.transpiler import PassManager, StagedPassManager
 
 from qiskit_flags import _checks
@@ -56,6 +57,11 @@ def flag_pass_manager(
         exclude_qubits: Physical qubits to leave alone.
     """
     _checks.instance("decoupling", decoupling, bool)
+    # Qiskit compares a pass's arguments with ==, which an array does not answer.
+    initial_layout, exclude_qubits = (
+        each.tolist() if isinstance(each, np.ndarray) else each
+        for each in (initial_layout, exclude_qubits)
+    )
     routing = FlagBridgeRouting(
         backend,
         seed=seed,

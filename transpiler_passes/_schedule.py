@@ -12,9 +12,9 @@ from qiskit.circuit.library import XGate
 from qiskit.transpiler import Target
 
 from qiskit_flags.faults._instructions import Step, measures, resets, steps_of
-from qiskit_flags.faults._timing import seconds
+from qiskit_flags.faults._timing import late_times, seconds
 from transpiler_passes._device import is_timed, supports, target_of
-from transpiler_passes._steps import IDLE, StepPass, has_fixed_length, rebuilt
+from transpiler_passes._steps import StepPass, has_fixed_length, rebuilt
 
 
 class _TimingPass(StepPass):
@@ -54,7 +54,8 @@ class ScheduleLate(_TimingPass):
             wires = (*step.qubits, *(~clbit for clbit in step.clbits))
             length = self._ticks(step)
             start = max((next_start.get(wire, 0) for wire in wires), default=0) + length
-            padding = 0 if step.name in IDLE or not length else -start % self._grid
+            inner_delay = step.name == "delay" and first_use[step.qubits[0]] < step.source
+            padding = 0 if inner_delay or not length else -start % self._grid
             start += padding
             branches += isinstance(step.operation, ControlFlowOp)
             if step.name == "delay":
@@ -86,9 +87,9 @@ class InsertDecoupling(_TimingPass):
         readout = statistics.median(each.duration for each in known if getattr(each, "duration", 0))
         coherent = self._coherent_delays(steps)
         result = []
-        for step in steps:
+        for step, (start, _) in zip(steps, late_times(steps, self._ticks), strict=True):
             long = step.source in coherent and seconds(step, self._target) >= readout / 2
-            result += self._echo(step) if long else [step]
+            result += self._echo(step, round(start)) if long else [step]
         return rebuilt(circuit, result)
 
     @staticmethod
@@ -107,19 +108,17 @@ class InsertDecoupling(_TimingPass):
                     waiting[qubit] = []
         return found
 
-    def _echo(self, delay: Step) -> list[Step]:
-        pulse = Step(XGate(), delay.qubits)
+    def _echo(self, delay: Step, start: int) -> list[Step]:
+        pulse, grid = Step(XGate(), delay.qubits), self._grid
         if not supports(self._target, "x", delay.qubits[0]):
             return [delay]
-        grid = self._target.timing_constraints().pulse_alignment
-        free = self._ticks(delay) - 2 * self._ticks(pulse)
-        quarter = free // (4 * grid) * grid
-        if quarter <= 0:
-            return [delay]
+        width = self._ticks(pulse)
+        free = self._ticks(delay) - 2 * width
         # The middle wait is half of the whole, to the nearest point of the grid, so drift cancels.
-        middle = round(free / (2 * grid)) * grid
-        first, second, third = (
-            Step(Delay(length, "dt"), delay.qubits)
-            for length in (quarter, middle, free - quarter - middle)
-        )
-        return [first, pulse, second, pulse, third]
+        first = round((start + free / 4) / grid) * grid - start
+        middle = round((width + free / 2) / grid) * grid - width
+        lengths = (first, middle, free - first - middle)
+        if min(lengths) <= 0:
+            return [delay]
+        before, between, after = (Step(Delay(length, "dt"), delay.qubits) for length in lengths)
+        return [before, pulse, between, pulse, after]

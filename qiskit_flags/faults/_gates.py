@@ -22,9 +22,10 @@ def tableau_of(operation: Any) -> stim.Tableau | None:
         return None
     if getattr(operation, "_standard_gate", None) is None:
         return _from_matrix(operation)
-    if operation.is_parameterized():
+    try:
+        key = (operation.name, *map(float, operation.params))
+    except TypeError:  # an unbound parameter, which a controlled gate does not own up to
         return None
-    key = (operation.name, *map(float, operation.params))
     if key not in _tableaus:
         _tableaus[key] = _from_matrix(operation)
     return _tableaus[key]

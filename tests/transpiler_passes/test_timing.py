@@ -1,0 +1,249 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.quantum_info import Clifford, random_clifford
+from qiskit.transpiler import CouplingMap, PassManager
+from qiskit.transpiler.passes import ALAPScheduleAnalysis
+
+import qiskit_flags as qf
+from transpiler_passes import (
+    ApplyResetPolicy,
+    CertifyDistance,
+    CompileError,
+    DistanceError,
+    InsertDecoupling,
+    ScheduleLate,
+    TranslateClifford,
+    UseMidCircuitInstructions,
+    flag_pass_manager,
+    summary,
+)
+
+
+def names(circuit, qubit):
+    """What happens on a qubit; a delay is its length."""
+    items = [item for item in circuit.data if circuit.qubits[qubit] in item.qubits]
+    return [item.params[0] if item.name == "delay" else item.name for item in items]
+
+
+def two_checks():
+    """Qubit 0 is in superposition while qubit 1 is measured, reset and used again."""
+    circuit = QuantumCircuit(3, 3)
+    circuit.sx([0, 1])
+    circuit.cz(0, 1)
+    circuit.measure(1, 0)
+    circuit.reset(1)
+    circuit.cz(0, 1)
+    circuit.sx(0)
+    circuit.measure([0, 1], [1, 2])
+    return circuit
+
+
+def repetition():
+    circuit = QuantumCircuit(5, 9)
+    circuit.x(0)
+    for first in (0, 2, 4):
+        circuit.reset([3, 4])
+        circuit.cx([0, 1, 1, 2], [3, 3, 4, 4])
+        circuit.measure([3, 4], [first, first + 1])
+    circuit.measure([0, 1, 2], [6, 7, 8])
+    detectors = [[0], [1], [0, 2], [1, 3], [2, 4], [3, 5], [4, 6, 7], [5, 7, 8]]
+    return qf.Parities(detectors, [[6]]).attach(circuit)
+
+
+@pytest.mark.parametrize("gate", ["cz", "ecr", "cx"])
+def test_translation_keeps_the_clifford_and_each_two_qubit_gate(gate, chip, check_isa):
+    target, random = chip(CouplingMap.from_full(3), gate=gate), np.random.default_rng(0)
+    circuit = QuantumCircuit(3)
+    for _ in range(30):
+        a, b, _ = random.permutation(3).tolist()
+        circuit.append(random_clifford(1, random), [a])
+        getattr(circuit, random.choice(["cx", "cy", "cz", "ecr"]))(a, b)
+    circuit.cx([0, 0], [1, 1])
+    native = TranslateClifford(target)(circuit)
+    check_isa(native, target)
+    assert Clifford(native) == Clifford(circuit) and native.count_ops()[gate] == 32
+    assert all(item.params[0] % (np.pi / 2) == 0 for item in native.data if item.name == "rz")
+
+
+def test_translation_refuses_a_gate_that_is_not_routed(chip):
+    circuit = QuantumCircuit(3)
+    circuit.cx(0, 2)
+    with pytest.raises(CompileError, match=r"must be routed.*qubits 0, 2"):
+        TranslateClifford(chip((1, 3)))(circuit)
+
+
+def test_dropped_resets_go_into_the_parities():
+    circuit = ApplyResetPolicy("none")(repetition())
+    assert "reset" not in circuit.count_ops()
+    # Each result is now the sum of all before it, so a detector skips a round.
+    detectors = ((0,), (1,), (2,), (3,), (0, 4), (1, 5), (2, 4, 6, 7), (3, 5, 7, 8))
+    assert qf.Parities.of(circuit).detectors == detectors
+    assert qf.verify(circuit).distance == 3
+
+
+def test_conditional_x_keeps_every_clbit(check_same):
+    circuit = two_checks()
+    flipped = ApplyResetPolicy("conditional-x")(circuit)
+    assert names(flipped, 1) == ["sx", "cz", "measure", "if_else", "cz", "measure"]
+    check_same(circuit, flipped)
+    assert ApplyResetPolicy("reset")(circuit) == circuit
+
+
+@pytest.mark.parametrize("policy", ["none", "conditional-x"])
+def test_a_reset_with_no_measurement_before_it_gets_one(policy, check_silent):
+    circuit = QuantumCircuit(1, 1)
+    circuit.h(0)
+    circuit.append(Instruction("reset_2", 1, 0, []), [0])
+    circuit.measure(0, 0)
+    rewritten = ApplyResetPolicy(policy)(qf.Parities([[0]]).attach(circuit))
+    assert rewritten.count_ops()["measure"] == 2 and "reset_2" not in rewritten.count_ops()
+    check_silent(rewritten)
+
+
+def test_resets_are_not_dropped_without_parities():
+    with pytest.raises(CompileError, match="needs a Clifford circuit with Parities"):
+        ApplyResetPolicy("none")(two_checks())
+
+
+@pytest.mark.parametrize(
+    ("policy", "expected"),
+    [("reset", {"reset"}), ("none", set()), ("conditional-x", {"if_else"}), ("auto", set())],
+)
+def test_each_policy_through_the_compiler(policy, expected, chip, check_isa, check_silent):
+    target = chip((3, 4))
+    manager = flag_pass_manager(target, optimization_level=0, reset=policy)
+    compiled = manager.run(qf.memory_experiment("four-qubit", 3, "X"))
+    assert {"reset", "if_else"}.intersection(compiled.count_ops()) == expected
+    assert summary(compiled).certificate.distance == 2
+    check_isa(compiled, target)
+    check_silent(compiled)
+
+
+@pytest.mark.parametrize("policy", ["reset", "conditional-x"])
+def test_a_policy_that_the_device_lacks_is_refused(policy, chip):
+    with pytest.raises(CompileError, match="on a device with no"):
+        flag_pass_manager(chip(without=["reset", "if_else"]), reset=policy)
+
+
+@pytest.mark.parametrize(
+    ("extra", "expected"),
+    [
+        ({}, ["measure", "reset"]),
+        ({"measure_2": (200, 0.01)}, ["measure_2", "reset"]),
+        ({"measure_2": (490, 0.2)}, ["measure", "reset"]),
+        ({"measure_2": (200, 0.01), "reset_2": (200, None)}, ["measure_2", "reset_2"]),
+        ({"reset_2": (900, None)}, ["measure", "reset"]),
+        ({"measure_reset": (520, 0.01)}, ["measure_reset"]),
+        ({"measure_reset": (520, 0.01), "measure_reset_2": (250, 0.01)}, ["measure_reset_2"]),
+    ],
+)
+def test_mid_circuit_instructions_are_used_where_they_help(extra, expected, chip):
+    circuit = UseMidCircuitInstructions(chip((1, 3), extra=extra))(two_checks())
+    assert names(circuit, 1) == ["sx", "cz", *expected, "cz", "measure"]
+    assert names(circuit, 0)[-1] == "measure"
+
+
+def test_measure_reset_through_the_compiler(chip, check_isa, check_silent):
+    target = chip((3, 4), extra={"measure_reset": (510, 0.01)})
+    manager = flag_pass_manager(target, optimization_level=0, reset="reset")
+    compiled = manager.run(qf.memory_experiment("four-qubit", 2))
+    assert "measure_reset" in compiled.count_ops() and "reset" not in compiled.count_ops()
+    check_isa(compiled, target)
+    check_silent(compiled)
+
+
+def test_waits_become_delays_on_active_qubits_only(chip):
+    schedule = ScheduleLate(chip((1, 3)))
+    scheduled = schedule(two_checks())
+    assert names(scheduled, 0) == ["sx", "cz", 1010, "cz", "sx", "measure"]
+    assert names(scheduled, 1) == ["sx", "cz", "measure", "reset", "cz", 8, "measure"]
+    assert names(scheduled, 2) == []
+    assert schedule(scheduled) == scheduled
+
+
+def test_a_wait_across_a_branch_gets_no_delay(chip):
+    scheduled = ScheduleLate(chip((1, 3)))(ApplyResetPolicy("conditional-x")(two_checks()))
+    assert names(scheduled, 0) == ["sx", "cz", "cz", "sx", "measure"]
+
+
+def check_alignment(circuit, target):
+    analysis = PassManager([ALAPScheduleAnalysis(target=target)])
+    analysis.run(circuit)
+    limits = target.timing_constraints()
+    for node, start in analysis.property_set["node_start_time"].items():
+        if node.name not in ("delay", "barrier", "rz"):
+            grid = limits.acquire_alignment if node.name == "measure" else limits.pulse_alignment
+            assert start % grid == 0, node.name
+
+
+@pytest.mark.parametrize(("pulse", "acquire"), [(16, 16), (1, 16), (8, 4)])
+def test_alignment(pulse, acquire, chip):
+    target = chip((1, 3), pulse_alignment=pulse, acquire_alignment=acquire)
+    circuit = two_checks()
+    circuit.delay(21, 0)
+    circuit.x(0)
+    with pytest.raises(AssertionError):
+        check_alignment(circuit, target)
+    check_alignment(
+        PassManager([ScheduleLate(target), InsertDecoupling(target)]).run(circuit), target
+    )
+
+
+def test_alignment_on_an_eagle_chip(device, check_isa):
+    backend = device("sherbrooke")
+    compiled = flag_pass_manager(backend, optimization_level=0).run(
+        qf.memory_experiment("four-qubit")
+    )
+    check_isa(compiled, backend)
+    check_alignment(compiled, backend.target)
+
+
+def test_decoupling_fills_long_waits_between_gates(chip, check_same):
+    target = chip((1, 3))
+    circuit = ScheduleLate(target)(two_checks())
+    circuit.delay(900, 0)
+    circuit.sx(0)
+    echoed = InsertDecoupling(target)(circuit)
+    assert names(echoed, 0) == [
+        "sx",
+        "cz",
+        249,
+        "x",
+        497,
+        "x",
+        248,
+        "cz",
+        "sx",
+        "measure",
+        900,
+        "sx",
+    ]
+    assert names(echoed, 1) == names(circuit, 1) and names(echoed, 2) == []
+    check_same(circuit, echoed)
+
+
+def test_decoupling_is_on_by_default_and_takes_no_time(chip):
+    memory = qf.memory_experiment("four-qubit", 3)
+    on, off = (
+        flag_pass_manager(chip((3, 4)), optimization_level=0, **options).run(memory)
+        for options in ({}, {"decoupling": False})
+    )
+    figures = summary(on)
+    assert figures.duration == pytest.approx(summary(off).duration)
+    for qubit in range(12):
+        added = names(on, qubit).count("x") - names(off, qubit).count("x")
+        assert added >= 4 if qubit in figures.data_qubits else added % 2 == 0
+        assert bool(names(on, qubit)) == (qubit in figures.data_qubits + figures.ancillas)
+
+
+def test_certifying_alone(steane_by_hand):
+    circuit, parities = steane_by_hand()
+    certified = CertifyDistance(min_distance=2)(parities.attach(circuit))
+    assert certified.metadata["qiskit_flags"]["certificate"]["lower_bound"] == 2
+    with pytest.raises(DistanceError, match=r"must have distance 3(.|\n)*instruction") as caught:
+        CertifyDistance(min_distance=3)(parities.attach(circuit))
+    assert len(caught.value.certificate.witness) == 2
+    with pytest.raises(CompileError, match="cannot be certified: the circuit carries no parities"):
+        CertifyDistance(min_distance=3)(circuit)
