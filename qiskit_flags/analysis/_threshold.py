@@ -106,31 +106,40 @@ class ThresholdSearch:
         self._sampler, self._safe = sampler, safe
         low, high = self._bracket()
         slope, middle = _crossing(*map(self._point, (low, high)))
-        spread = 1.15
+        spread, found = 1.15, None
         for _ in range(6):
             # The crossing moves by the rate's relative error divided by the slope.
             precision = min(0.2, 1.2 * self.precision * max(slope, 0.1))
             ps = middle / spread, min(middle * spread, largest_p(self.noise))
-            pair = [self._rate(p, precision, self.max_shots) for p in ps]
-            points = [self._point(found) for found in pair]
+            pair = [self._rate(p, precision) for p in ps]
+            points = [self._point(rate) for rate in pair]
             if points[1][1] <= points[0][1]:
                 spread *= 1.3
                 continue
             slope, middle = _crossing(*points)
-            if ps[0] <= middle <= ps[1]:
+            if not ps[0] <= middle <= ps[1]:
+                middle = min(max(middle, ps[0] / 2), 2 * ps[1], largest_p(self.noise))
+                continue
+            found = self._between(pair, slope, middle)
+            is_precise = found.interval[1] <= (1 + self.precision) * middle
+            is_precise &= found.interval[0] >= (1 - self.precision) * middle
+            if is_precise or any(rate.shots >= self.max_shots for rate in pair):
                 break
-            middle = min(max(middle, ps[0] / 2), 2 * ps[1], largest_p(self.noise))
-        else:
+        if found is None:
             raise ValueError(
                 f"the rates near p = {middle:.2g} are too uncertain or too close to break-even to "
                 f"place a crossing; raise max_shots above {self.max_shots:,}"
             )
-        share = math.log(middle / ps[0]) / math.log(ps[1] / ps[0])
+        return found
+
+    def _between(self, pair: list[RateEstimate], slope: float, middle: float) -> PseudoThreshold:
+        """The crossing at `middle`, with the uncertainty of the rates on either side."""
+        share = math.log(middle / pair[0].p) / math.log(pair[1].p / pair[0].p)
         weights = np.array([1 - share, share])
-        sides = np.log([np.maximum(f.interval, 1e-300) / self._floored(f) for f in pair])
-        down, up = np.linalg.norm(weights[:, None] * sides, axis=0) / slope
-        interval = middle * math.exp(-up), min(1.0, middle * math.exp(min(down, 50)))
-        acceptance = float(weights @ [found.acceptance for found in pair])
+        sides = np.log([np.maximum(rate.interval, 1e-300) / self._floored(rate) for rate in pair])
+        down, up = np.minimum(np.linalg.norm(weights[:, None] * sides, axis=0) / slope, 50)
+        interval = middle * math.exp(-up), min(1.0, middle * math.exp(down))
+        acceptance = float(weights @ [rate.acceptance for rate in pair])
         return PseudoThreshold(
             middle, interval, self.break_even, self.noise.idle, acceptance, self.shots
         )
@@ -169,8 +178,8 @@ class ThresholdSearch:
                 return found
             shots *= 4
 
-    def _rate(self, p: float, precision: float, max_shots: int) -> RateEstimate:
-        found = Strata(self._sampler(p), p, self._safe, self.rng).refine(precision, max_shots)
+    def _rate(self, p: float, precision: float) -> RateEstimate:
+        found = Strata(self._sampler(p), p, self._safe, self.rng).refine(precision, self.max_shots)
         self.shots += found.shots
         return found
 

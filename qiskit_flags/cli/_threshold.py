@@ -1,6 +1,8 @@
 """`qiskit-flags threshold`."""
 
 import argparse
+import inspect
+from typing import Any
 
 from qiskit_flags.cli._printing import print_json, print_rows
 
@@ -62,6 +64,7 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
     )
     low, high = found.interval
+    failure = _failure(protocol.failure)
     if args.json:
         print_json(
             {
@@ -73,6 +76,7 @@ def run(args: argparse.Namespace) -> int:
                 "interval": [low, high],
                 "break_even": found.break_even,
                 "definition": found.definition,
+                "logical_error": failure,
                 "acceptance": found.acceptance,
                 "shots": found.shots,
             }
@@ -84,7 +88,16 @@ def run(args: argparse.Namespace) -> int:
         ("pseudo-threshold", f"{found.pseudo_threshold:.2e} (95%: {low:.2e} to {high:.2e})"),
         ("definition", f"the p at which {found.definition}"),
     ]
+    rows.append(("logical error", failure))
     if found.acceptance < 0.9995:
         rows.append(("acceptance", f"{found.acceptance:.3g}; rates are among accepted runs"))
     print_rows([*rows, ("shots", f"{found.shots:,}")])
     return 0
+
+
+def _failure(test: Any) -> str:
+    """What the protocol counts as a logical error, in words."""
+    if isinstance(test, str):
+        return f"The output is wrong after a perfect round of error {test}ion."
+    described = inspect.getdoc(getattr(test, "func", test)) or "The protocol's own test."
+    return described.splitlines()[0]

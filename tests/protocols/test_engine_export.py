@@ -2,16 +2,32 @@
 
 import io
 import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 import stim
 from qiskit import qasm3, qpy, transpile
 from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.utils.validations import validate_isa_circuits
 
 from qiskit_flags import StabilizerCode, protocols
-from qiskit_flags.protocols import Protocol, Run, Segment, Word, branch, export_protocol, simulate
+from qiskit_flags.decoders._shots import clbit_array
+from qiskit_flags.execution import AerPauliSimulator
+from qiskit_flags.protocols import (
+    Correct,
+    Protocol,
+    Run,
+    Segment,
+    Word,
+    branch,
+    export_protocol,
+    simulate,
+)
+from transpiler_passes import flag_pass_manager
 
 FORMS = ["dynamic", "ibm"]
+LARGE = {"flag-ftec-patterns", "steane-ec-full"}
 AER = AerSimulator(method="stabilizer", max_parallel_threads=1)
 
 
@@ -121,6 +137,34 @@ def test_transpiling_cancels_no_flag_gate():
     assert gates(transpile(circuit, basis_gates=["cz", "rz", "sx", "x"])) == gates(circuit) == 64
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "chip"), [("steane", "boston"), ("five-qubit", "nighthawk")])
+def test_the_ibm_form_maps_onto_a_device_and_still_corrects(name, chip, device):
+    protocol = protocols.get("flag-ftec", name)
+    error = Correct(Word(), {0: "IYIII"})
+    exported = export_protocol(replace(protocol, steps=[error, protocol.steps]), form="ibm")
+    isa = flag_pass_manager(device(chip), seed=0, optimization_level=0).run(exported.circuit)
+    validate_isa_circuits([isa], device(chip).target)
+    inside = {i.name for b in isa.data if b.name == "if_else" for i in b.operation.blocks[0].data}
+    assert inside <= {"cz", "sx", "rz", "x", "barrier", "delay"}
+    counts = AerPauliSimulator(seed=0).run(isa, shots=5).result().get_counts()
+    assert not exported.outcomes(counts, isa).failed.any()
+    # The first syndrome shows the error, and a second round has run.
+    bits = clbit_array(isa, counts)
+    rounds = np.split(bits[:, : 4 * len(protocol.code.generators)], 2, axis=1)
+    assert rounds[0].any(axis=1).all()
+    assert (rounds[0] == rounds[1]).all()
+
+
+@pytest.mark.parametrize("name", sorted(set(protocols.names()) - LARGE))
+@pytest.mark.slow
+def test_every_named_protocol_runs_without_error(name):
+    for form in FORMS:
+        outcomes = run(export_protocol(protocols.get(name), form=form), 8)
+        assert outcomes.accepted.all()
+        assert not outcomes.failed.any()
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_a_logical_gate_and_gates_that_qiskit_lacks(form):
     gate = stim.Circuit("C_XYZ 0 1 2 3 4")
@@ -149,5 +193,9 @@ def test_bad_input():
         export_protocol(protocol, state="Y")
     with pytest.raises(ValueError, match="no readout"):
         export_protocol(protocol, state=None).outcomes({"0": 1})
+
+
+@pytest.mark.slow
+def test_the_ibm_form_refuses_distance_five():
     with pytest.raises(ValueError, match="suits distance 3"):
         export_protocol(protocols.get("flag-ftec", "color-19"), form="ibm")

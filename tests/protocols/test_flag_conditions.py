@@ -1,5 +1,8 @@
 """Flag error sets, the flag t-FTEC conditions and gate orders (Chamberland and Beverland)."""
 
+import itertools
+
+import numpy as np
 import pytest
 import stim
 
@@ -161,3 +164,23 @@ def test_quantum_reed_muller_codes(m):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.slow
+def test_no_gate_order_saves_color_17_without_patterns():
+    code = codes.get("color-17")
+    octagon = max(code.generators, key=lambda generator: generator.count("X"))
+    logical = [[letter != "I" for letter in code.logical_z[0]]]
+    signatures = np.vstack([code.hz, logical]).T @ (1 << np.arange(9))
+    orders = signatures[list(itertools.permutations(stim.PauliString(octagon).pauli_indices()))]
+
+    def signatures_of(faults):
+        errors = flag_error_set(t_flag("X" * 8, 2), faults)
+        parts = {tuple(letter in "XY" for letter in error) for error in errors}
+        return np.stack([np.bitwise_xor.reduce(orders * part, axis=1) for part in parts], axis=1)
+
+    with_one_more = signatures_of(1)[:, :, None] ^ np.append(signatures, 0)
+    found = np.hstack([signatures_of(2), with_one_more.reshape(len(orders), -1)])
+    seen = np.zeros((len(orders), 512), dtype=bool)
+    seen[np.arange(len(orders))[:, None], found] = True
+    assert (seen[:, :256] & seen[:, 256:]).any(axis=1).all()

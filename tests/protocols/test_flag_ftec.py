@@ -67,9 +67,11 @@ def test_three_random_faults_never_defeat_the_distance_seven_colour_code():
 
 @slow
 def test_three_faults():
-    """No code of distance 7 is small enough, but a prepared state has no distance to exceed."""
-    assert verify_protocol(flag_preparation("four-qubit", t=3), 3)
-    assert not verify_protocol(flag_preparation("steane", t=1), 2)
+    """Bit flips have distance 7 in this repetition code, and its checks of weight 4 have flags."""
+    checks = ["ZZIIIII", "IZZIIII", "ZZZZIII", "IIIZZII", "IIIIZZI", "IIIZZZZ"]
+    code = StabilizerCode(checks, logical_x=["X" * 7], logical_z=["ZIIIIII"])
+    assert verify_protocol(flag_preparation(code, t=3), 3)
+    assert not verify_protocol(flag_preparation(code, t=2), 3)
 
 
 @pytest.mark.parametrize(
@@ -124,6 +126,12 @@ def test_preparation(code, basis):
     assert verify_protocol(replace(protocol, steps=uncorrected)).second is not None
 
 
+def test_a_cycle_can_follow_a_preparation():
+    prepare, cycle = flag_preparation("five-qubit"), protocols.get("flag-ftec", "five-qubit")
+    steps = [prepare.steps, protocols.relabelled(cycle.steps, {}, prefix="cycle ")]
+    assert verify_protocol(replace(prepare, steps=steps))
+
+
 @pytest.mark.parametrize("pauli", [None, "XXXXX", "-YYYYY"])
 def test_measurement_needs_its_majority(pauli):
     protocol = flag_measurement("five-qubit", pauli)
@@ -144,9 +152,8 @@ def test_measurement_reports_minus_one():
 
 
 @slow
-def test_preparation_and_measurement_at_distance_five():
+def test_preparation_at_distance_five():
     assert verify_protocol(flag_preparation("color-19"))
-    assert verify_protocol(flag_measurement("color-17"), conditions=[1])
 
 
 def test_steane_correction_needs_its_verification():

@@ -17,7 +17,7 @@ from qiskit.circuit.classical import expr
 from qiskit_flags.protocols._engine._linear import set_bits
 from qiskit_flags.protocols._engine._writer import joined
 
-MAX_NODES = 100_000
+MAX_NODES = 30_000
 MAX_TESTS = 400
 FALSE, TRUE = 0, 1
 
@@ -39,6 +39,7 @@ class Decisions:
         self._indices: dict[tuple[int, int, int], int] = {}
         self.choose = functools.cache(self._choose)
         self.expression = functools.cache(self._expression)
+        self._tested = functools.cache(self._test_expressions)
         self.size = functools.cache(self._size)
 
     def test(self, masks: Sequence[int], values: frozenset[int]) -> int:
@@ -105,18 +106,18 @@ class Decisions:
         return self._node(first, self.choose(*lows), self.choose(*highs))
 
     def _size(self, function: int) -> int:
-        """How many times its expression names a clbit."""
+        """About how many times its expression names a clbit."""
         if function <= TRUE:
             return 0
         number, low, high = self.nodes[function]
         test = list(self.tests)[number]
-        own = len(test.values) * sum(mask.bit_count() for mask in test.masks)
+        own = (2 * len(test.values) + len(test.masks)) * max(m.bit_count() for m in test.masks)
         return own * (1 + (min(low, high) > TRUE)) + self.size(low) + self.size(high)
 
     def _expression(self, function: int) -> Any:
         """For a function that is not constant."""
         number, low, high = self.nodes[function]
-        holds, fails = self._test_expressions(list(self.tests)[number])
+        holds, fails = self._tested(list(self.tests)[number])
         if max(low, high) <= TRUE:
             return holds if high else fails
         if low <= TRUE:
@@ -138,9 +139,17 @@ class Decisions:
         if test.values == {0}:
             fails = joined(expr.logic_or, bits)
             return expr.logic_not(fails), fails
-        cases = [
-            [bit if value >> place & 1 else expr.logic_not(bit) for place, bit in enumerate(bits)]
-            for value in sorted(test.values)
-        ]
-        holds = joined(expr.logic_or, [joined(expr.logic_and, case) for case in cases])
+        holds = _among(bits, test.values)
         return holds, expr.logic_not(holds)
+
+
+def _among(bits: list[Any], values: frozenset[int]) -> Any:
+    """A decision tree for some, but not all, of the values of the bits."""
+    terms = []
+    for literal, wanted in ((expr.logic_not(bits[0]), 0), (bits[0], 1)):
+        rest = frozenset(value >> 1 for value in values if value & 1 == wanted)
+        if len(rest) == 2 ** (len(bits) - 1):
+            terms.append(literal)
+        elif rest:
+            terms.append(expr.logic_and(literal, _among(bits[1:], rest)))
+    return joined(expr.logic_or, terms)

@@ -58,7 +58,10 @@ def effects_of(segment: Segment) -> Effects:
     counts = np.zeros((len(groups), len(_KINDS)))
     np.add.at(counts, (np.array(group_of, dtype=np.intp), kinds[chosen]), 1)
     firsts = chosen[first_of_each(every[chosen])]
-    sources = [Source(*found[i][1:], table.faults[i].qubits, table.faults[i].pauli) for i in firsts]
+    sources = [
+        Source(found[i][1], found[i][2], table.faults[i].qubits, table.faults[i].pauli)
+        for i in firsts
+    ]
     inputs = rows(input_errors(segment.circuit, width))[qubits + [width + q for q in qubits]]
     return Effects(inputs, every[kinds == _GAUGE], every[firsts], counts, sources)
 

@@ -7,7 +7,7 @@ each condition is written out in measured bits, and never reads a segment that w
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -21,7 +21,7 @@ from qiskit_flags.protocols._engine._segment import MEASUREMENTS, RESETS, Operat
 from qiskit_flags.protocols._engine._steps import Correct, Jump, Reject, Run, Store
 from qiskit_flags.protocols._engine._writer import Writer, check_table_size, pauli_groups
 
-MAX_READS = 200_000
+MAX_READS = 500_000
 
 # A bit's value: for each form that it can have, the condition under which it has it. A form is a
 # parity of clbits, as a mask shifted left by one, plus a constant in the lowest bit.
@@ -34,8 +34,7 @@ class IbmForm:
 
     def __init__(self, protocol: Protocol, writer: Writer) -> None:
         self.writer, self.circuit = writer, writer.circuit
-        tables = [step for step in protocol.steps if isinstance(step, Correct)]
-        _check_reads(sum(len(step.table) * len(step.key) for step in tables))
+        _check_reads(sum(len(step.table) for step in protocol.steps if isinstance(step, Correct)))
         size = sum(len(step.into) for step in protocol.steps if isinstance(step, Run))
         self.records = ClassicalRegister(size, "records")
         if size:
@@ -53,7 +52,7 @@ class IbmForm:
             elif isinstance(step, Reject):  # The run goes on, and is discarded afterwards.
                 self.rejected = logic.either(self.rejected, self._holds(step.when))
             elif isinstance(step, Run):
-                self._run(step)
+                self._run(step, index)
             elif isinstance(step, Correct):
                 for keys, gates in pauli_groups(step):
                     writes = [partial(getattr(self.circuit, name), qubit) for name, qubit in gates]
@@ -76,7 +75,7 @@ class IbmForm:
 
     def _forms(self, word: Word) -> dict[tuple[int, ...], int]:
         """The forms that the word can have here, each with its condition."""
-        found = {(): self.here} if self.here else dict[tuple[int, ...], int]()
+        found: dict[tuple[int, ...], int] = {(): self.here} if self.here else {}
         for parity in word.parities:
             found = {(*forms, 0): condition for forms, condition in found.items()}
             for bit in sorted(parity):
@@ -124,7 +123,7 @@ class IbmForm:
         for bit, value in zip(plain_bits("target", step.target), values, strict=True):
             self._assign(bit, value)
 
-    def _run(self, step: Run) -> None:
+    def _run(self, step: Run, index: int) -> None:
         """Resets go before the gates and measurements after them, where the order allows."""
         writer, noisy = self.writer, step.segment.noisy
         targets = iter(plain_bits("into", step.into))
@@ -142,10 +141,10 @@ class IbmForm:
 
         for op in writer.operations(step.segment) if self.here else ():
             always = op.name in RESETS or op.name in MEASUREMENTS
-            if always and self.here != TRUE and op.qubits[0] in writer.kept:
+            if always and self.here != TRUE and writer.kept.get(op.qubits[0], -1) >= index:
                 raise ValueError(
                     "in the form for IBM, a segment that can be skipped may reset and measure only "
-                    f"ancillas that every segment resets before use, got '{op}' in "
+                    f"ancillas that every later segment resets before use, got '{op}' in "
                     f"{step.segment.name}"
                 )
             pending = measurements + gates * (op.name in RESETS)
@@ -157,7 +156,7 @@ class IbmForm:
                 (measurements if always else gates).append(op)
         flush()
 
-    def _when(self, condition: int, writes: list[Callable[[], object]]) -> None:
+    def _when(self, condition: int, writes: Sequence[Callable[[], object]]) -> None:
         if not condition or not writes:
             return
         if condition == TRUE:

@@ -4,7 +4,9 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
+
+trailing_zeros: Any = numbers.trailing_zeros
 
 # What an instruction does with the linear function of the state that it computes.
 CHANGE, LOOKUP, JUMP_IF_IN, JUMP_UNLESS_IN = range(4)

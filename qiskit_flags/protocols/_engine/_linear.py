@@ -59,11 +59,12 @@ def spread(bits: Any, places: Sequence[int], words: int) -> States:
 
 def evaluate(functions: Sequence[int], states: States) -> NDArray[np.uint8]:
     """The 0/1 matrix (states, functions)."""
-    found = np.empty((len(functions), len(states)), np.uint8)
+    found = np.zeros((len(functions), len(states)), np.uint8)
     words = np.ascontiguousarray(states.T)
     for row, mask in zip(found, to_states(functions, len(words)), strict=True):
-        row[:] = np.bitwise_count(np.bitwise_xor.reduce(words & mask[:, None], axis=0)) & 1
-    return found.T
+        for word in np.flatnonzero(mask):
+            row += np.bitwise_count(words[word] & mask[word])
+    return found.T & 1
 
 
 def first_of_each(rows: NDArray[Any]) -> NDArray[np.intp]:

@@ -214,9 +214,9 @@ class Program:
 
     def _add_weighing(self, max_weight: int, css_weights: bool) -> list[int]:
         heavy = [0] * (max_weight + 1)
-        for letters, indices in _tables.sectors(self.output_checks, split=css_weights) * bool(
-            heavy
-        ):
+        if not heavy:
+            return heavy
+        for letters, indices in _tables.sectors(self.output_checks, split=css_weights):
             checks = self.output_checks[indices]
             keys, _, weights = _tables.lightest_errors(checks, letters, max_weight)
             order = np.argsort(keys)

@@ -98,7 +98,7 @@ class Protocol:
             raise ValueError(
                 f"blocks must be one or more lists of {code.n} qubits, got {_checks.shown(blocks)}"
             )
-        stored = {"code": code, "steps": steps, "blocks": blocks}
+        stored: dict[str, Any] = {"code": code, "steps": steps, "blocks": blocks}
         if self.prepares is not None:
             stored["prepares"] = logical_operators("prepares", self.prepares, code)
         if self.measures is not None:

@@ -145,8 +145,7 @@ class Search:
         stories: Callable[[NDArray[np.intp]], NDArray[np.int64]],
     ) -> None:
         self.cases += len(states)
-        wrong = np.flatnonzero(self.judge(states, places, costs)) if len(states) else []
-        if not len(wrong):
+        if not len(states) or not len(wrong := np.flatnonzero(self.judge(states, places, costs))):
             return
         row = wrong[np.argmin(costs[wrong])]
         if self._best is None or costs[row] < self._best[0]:

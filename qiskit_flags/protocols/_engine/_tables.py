@@ -31,7 +31,7 @@ class Sector(NamedTuple):
 def sectors(checks: Bits, *, split: bool = True) -> list[Sector]:
     """X and Z errors apart if every check is all X or all Z. Redundant checks are left out."""
     kept = _gf2.independent_rows(checks)
-    has_x, has_z = (half.any(axis=1) for half in np.hsplit(checks, 2))
+    has_x, has_z = (half.sum(axis=1) > 0 for half in np.hsplit(checks, 2))
     if not split or (has_x & has_z).any():
         found = [Sector("XYZ", kept)]
     else:

@@ -123,6 +123,7 @@ def verify_protocol(
     _checks.instance("protocol", protocol, Protocol)
     _checks.instance("css_weights", css_weights, bool)
     code = protocol.code
+    is_usual = t is None
     t = max(1, (code.distance - 1) // 2) if t is None else _checks.integer("t", t, 0, MAX_T)
     if css_weights and not code.is_css:
         raise ValueError(f"css_weights needs a CSS code, got {code.name}")
@@ -156,6 +157,8 @@ def verify_protocol(
     if 1 in conditions and protocol.prepares is None:
         inputs = _light_inputs(program, t)
         found[1] = checker.run(program, *inputs, judges[1], gauges, unless=found[1])
+    if 1 in conditions and found[1] is None and protocol.failure == failure and is_usual:
+        protocol._cache["safe"] = t  # spares simulations the same proof
     return FaultTolerance(t, found[1], found[2], checker.cases, tuple(sorted(set(conditions))))
 
 

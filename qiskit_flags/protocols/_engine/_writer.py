@@ -34,8 +34,12 @@ class Writer:
         self, circuit: QuantumCircuit, protocol: Protocol, noise: NoiseRatios, p: float
     ) -> None:
         self.circuit, self.data, self.noise, self.p = circuit, set(protocol._data), noise, p
-        segments = {step.segment for step in protocol.steps if isinstance(step, Run)}
-        self.kept = self.data.union(*map(_used_without_reset, segments))
+        last = {s.segment: i for i, s in enumerate(protocol.steps) if isinstance(s, Run)}
+        # For each qubit whose state may be used without a reset, the last step that does so.
+        self.kept = {
+            q: last[s] for s in sorted(last, key=last.__getitem__) for q in _used_without_reset(s)
+        }
+        self.kept |= dict.fromkeys(self.data, len(protocol.steps))
 
     def clifford(self, circuit: stim.Circuit) -> None:
         """A perfect unitary circuit."""

@@ -17,7 +17,7 @@ from qiskit_flags.protocols._engine._bits import Word
 from qiskit_flags.protocols._engine._protocol import Protocol, logical_operators
 from qiskit_flags.protocols._engine._reference import state_with
 from qiskit_flags.protocols._engine._segment import Segment
-from qiskit_flags.protocols._engine._steps import Correct, Jump, Label, Run, Steps, Store, branch
+from qiskit_flags.protocols._engine._steps import Correct, Jump, Label, Run, Store, branch
 from qiskit_flags.protocols._engine._tables import corrections_for
 from qiskit_flags.protocols._flag_ftec import _conditions
 from qiskit_flags.protocols._flag_ftec._error_sets import alarms_of, combinations, sector_errors
@@ -186,7 +186,7 @@ class _Cycle:
             key = self.syndrome[indices] + case
             self.corrections.append(Correct(key, errors.adjustments(cases)))
 
-    def steps(self, flagged: int = 0) -> Steps:
+    def steps(self, flagged: int = 0) -> list[Any]:
         """With `flagged` = 1, for a start at which one alarm is already stored."""
         steps: list[Any] = []
         # Each flag and each change of syndrome proves a fault, in rounds that are then set aside.
@@ -202,11 +202,13 @@ class _Cycle:
             self.corrections,
         ]
 
-    def measurement_and_steps(self, vote: Word, *, last: bool) -> Steps:
+    def measurement_and_steps(self, vote: Word, *, last: bool) -> list[Any]:
         """Run `between`, then correct with its flag in mind."""
         index = self.in_round
         flags = Word.register("flag", self.gadgets[index].num_flag_bits)
-        after_flag = [self._alarm(index, flags, 0), self.steps(flagged=1)] if len(flags) else []
+        after_flag: list[Any] = (
+            [self._alarm(index, flags, 0), self.steps(flagged=1)] if len(flags) else []
+        )
         return [
             Store(sum(self.slots, Word()), 0),
             self.extractions[index].run(vote + flags),

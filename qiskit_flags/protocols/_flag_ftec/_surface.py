@@ -69,7 +69,10 @@ def _round(code: AnyCode, d: int) -> Segment:
 
 
 class _Matching:
-    """The failure test. The evidence is the last syndrome, then each round's change."""
+    """The output is wrong after a perfect round, and matching over all rounds.
+
+    The evidence is the last syndrome, then each round's change.
+    """
 
     def __init__(self, code: AnyCode, segment: Segment, rounds: int) -> None:
         self.code, self.segment, self.rounds = code, segment, rounds
