@@ -95,14 +95,11 @@ def compare(title, circuit, shots):
         f"expects {(1 - predictions.confidence).sum():.0f} errors, set-up {setup:.1f} s"
     )
     for name, predict in rivals(circuit):
-        guesses, seconds = [], 0.0
-        for start in range(0, shots, 20):
-            guess, taken = timed(predict, events[start : start + 20])
+        guesses, seconds, done = [], 0.0, 0
+        while done < shots and seconds < SECONDS[name]:
+            guess, taken = timed(predict, events[done : done + 20 + done // 4])
             guesses.append(guess)
-            seconds += taken
-            if seconds > SECONDS[name]:
-                break
-        done = sum(map(len, guesses))
+            seconds, done = seconds + taken, done + len(guess)
         errors = (np.concatenate(guesses) != flips[:done]).any(axis=1).sum()
         part = f", and makes {wrong[:done].sum()} errors in these {done:,}" if done < shots else ""
         print(

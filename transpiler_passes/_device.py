@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,6 +104,11 @@ class Device:
             [(a, b) for a in self.live for b in self.neighbours[a] if a < b]
         )
         return graph
+
+    @cached_property
+    def hops(self) -> np.ndarray:
+        """The number of live couplers between any two qubits; 0 where no path joins them."""
+        return rx.distance_matrix(self.graph())
 
     def largest_region(self) -> list[int]:
         regions = [region & set(self.live) for region in rx.connected_components(self.graph())]

@@ -116,7 +116,7 @@ class Emitter:
             elif step.name == "barrier":
                 physical.append(barrier(sites))
             elif step.name in GATE_AXES and sites[1] not in self._device.neighbours[sites[0]]:
-                physical += self._bridge(*sites, GATE_AXES[step.name][1])
+                physical += self._bridge(sites[0], sites[1], GATE_AXES[step.name][1])
             else:
                 physical.append(Step(step.operation, sites, step.clbits))
         return physical
@@ -252,7 +252,7 @@ def _substituted(
             odd(bit for at in np.flatnonzero(row) for bit in detectors[members[at]])
             for row in reduced[:, results.shape[1] :]
         ]
-        for index, bits in zip(members, sums, strict=True):
-            detectors[index] = bits
+        for index, total in zip(members, sums, strict=True):
+            detectors[index] = total
     observables = [sorted(replaced(bits)) for bits in parities.observables]
     return Parities(map(sorted, detectors), observables, flags=parities.flags)

@@ -130,8 +130,12 @@ def _gadget_json(gadget: Tree | Network) -> dict[str, Any]:
     }
 
 
+def _index(value: Any) -> int:
+    return _checks.integer("a qubit or index", value, 0, MAX_DEVICE_QUBITS)
+
+
 def _qubits(values: Any) -> tuple[int, ...]:
-    return tuple(_checks.integer("a qubit or index", v, 0, MAX_DEVICE_QUBITS) for v in values)
+    return tuple(map(_index, values))
 
 
 def _plan(entry: Any, sites: tuple[int, ...]) -> tuple[tuple[Operator, ...], RoundPlan]:
@@ -161,10 +165,8 @@ def _plan(entry: Any, sites: tuple[int, ...]) -> tuple[tuple[Operator, ...], Rou
 
 def _gadget(entry: Any, plan: RoundPlan) -> Tree | Network:
     if "gates" in entry:
-        gates = tuple(
-            (_qubits([a])[0], _AXES[p], _qubits([b])[0], _AXES[q]) for a, p, b, q in entry["gates"]
-        )
-        results = {index: qubit for index, qubit in map(_qubits, entry["results"])}  # noqa: C416
+        gates = tuple((_index(a), _AXES[p], _index(b), _AXES[q]) for a, p, b, q in entry["gates"])
+        results = {_index(index): _index(qubit) for index, qubit in entry["results"]}
         network = Network(gates, results, frozenset(plan.sites))
         _check_measures(network, plan)
         return network

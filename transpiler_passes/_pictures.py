@@ -69,12 +69,11 @@ def draw_layout(circuit: QuantumCircuit, backend: Any = None) -> Figure:
             axes.plot(*path.reshape(-1, 2).T, zorder=1, **style)
 
     def dots(qubits: Sequence[int], label: str | None, ink: str = "black", **style: Any) -> None:
+        xs, ys = points[list(qubits)].T
         if qubits:
-            axes.scatter(
-                *points[list(qubits)].T, s=(32 * scale) ** 2, label=label, zorder=2, **style
-            )
-        for qubit in qubits:
-            axes.text(*points[qubit], qubit, ha="center", va="center", size=12 * scale, color=ink)
+            axes.scatter(xs, ys, s=(32 * scale) ** 2, label=label, zorder=2, **style)
+        for qubit, x, y in zip(qubits, xs, ys, strict=True):
+            axes.text(x, y, str(qubit), ha="center", va="center", size=12 * scale, color=ink)
 
     broken = [pair for pair in device.couplers if device.calibration.pair_error[pair] >= DEAD]
     lines([pair for pair in device.couplers if pair not in broken], color="#dddddd")
@@ -103,7 +102,8 @@ def draw_layout(circuit: QuantumCircuit, backend: Any = None) -> Figure:
     dots(sorted(roots), "root", c="#ffe08a", edgecolors="black")
     dots(figures.data_qubits, "data", "white", c="#16325c", marker="s")
     for index, qubit in enumerate(figures.data_qubits):
-        axes.text(*points[qubit] + (0.29, 0.29), f"d{index}", size=13 * scale, weight="bold")
+        x, y = points[qubit] + 0.29
+        axes.text(x, y, f"d{index}", size=13 * scale, weight="bold")
     distance = f", distance {figures.certificate.distance}" if figures.certificate else ""
     name = f"{backend.name}: " if hasattr(backend, "name") else ""
     axes.set_title(f"{name}{figures.num_qubits} qubits, {figures.two_qubit_gates} gates{distance}")

@@ -57,11 +57,6 @@ def flag_pass_manager(
         exclude_qubits: Physical qubits to leave alone.
     """
     _checks.instance("decoupling", decoupling, bool)
-    # Qiskit compares a pass's arguments with ==, which an array does not answer.
-    initial_layout, exclude_qubits = (
-        each.tolist() if isinstance(each, np.ndarray) else each
-        for each in (initial_layout, exclude_qubits)
-    )
     routing = FlagBridgeRouting(
         backend,
         seed=seed,
@@ -69,8 +64,8 @@ def flag_pass_manager(
         min_distance=min_distance,
         reset=reset,
         layout=layout,
-        initial_layout=initial_layout,
-        exclude_qubits=exclude_qubits,
+        initial_layout=_unpacked(initial_layout),
+        exclude_qubits=_unpacked(exclude_qubits),
     )
     certify = PassManager([CertifyDistance(backend)])
     stages = {"init": PassManager([RecogniseMeasurements()]), "layout": PassManager([routing])}
@@ -78,6 +73,11 @@ def flag_pass_manager(
         stages["translation"] = PassManager([TranslateClifford(backend)])
         certify = timing_passes(backend, decoupling) + certify
     return _OneProcess(**stages, scheduling=certify)
+
+
+def _unpacked(value: Any) -> Any:
+    """Qiskit compares a pass's arguments with ==, which an array does not answer."""
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def timing_passes(backend: Any, decoupling: bool = True) -> PassManager:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -86,16 +86,21 @@ class Program:
         groups = _joined(_grouped(lowered(flatten(steps_of(self.circuit)))))
         counts = Counter(c.operator for group in groups if isinstance(group, list) for c in group)
         usual = max(counts.values(), default=0)
-        patterns: dict[tuple[Operator, ...], Pattern] = {}
+        pattern_of = cache(partial(_pattern, rare={o for o in counts if counts[o] < usual}))
+        first: dict[tuple[Operator, ...], Pattern] = {}
+
+        def rounds(group: list[Check]) -> list[Round]:
+            """A layout has one plan for a set of operators, so another order is cut in two."""
+            pattern = pattern_of(tuple(check.operator for check in group))
+            if first.setdefault(pattern.operators, pattern) == pattern:
+                return [Round(pattern, tuple(sorted(group)), tuple(group))]
+            later = {pattern.operators[second] for _, second in pattern.before}
+            cut = next(index for index, check in enumerate(group) if check.operator in later)
+            return rounds(group[:cut]) + rounds(group[cut:])
+
         items: list[Step | Round] = []
         for group in groups:
-            if isinstance(group, Step):
-                items.append(group)
-                continue
-            written = tuple(check.operator for check in group)
-            if written not in patterns:
-                patterns[written] = _pattern(written, {o for o in written if counts[o] < usual})
-            items.append(Round(patterns[written], tuple(sorted(group)), tuple(group)))
+            items += [group] if isinstance(group, Step) else rounds(group)
         return items
 
     @cached_property

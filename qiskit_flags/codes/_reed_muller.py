@@ -24,9 +24,12 @@ def quantum_reed_muller(m: int) -> StabilizerCode:
             letter, ([q for q in range(n) if (q + 1) & mask == mask] for mask in masks), n
         )
 
-    return StabilizerCode(
+    code = StabilizerCode(
         monomials("X", 1) + monomials("Z", m - 2),
         name=f"reed-muller-{n}",
         logical_x=["X" * n],
         logical_z=["ZZZ".ljust(n, "I")],
     )
+    if m > 5:  # Past the quick reach of the search, the distances are those of the construction.
+        code._distances.update(X=3, Z=n // 2)
+    return code

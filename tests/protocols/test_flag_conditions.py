@@ -142,6 +142,7 @@ def test_too_large_a_t_fails_both_conditions():
 def test_quantum_reed_muller_codes(m):
     code = codes.quantum_reed_muller(m)
     assert (code.n, code.k, code.distance) == (2**m - 1, 1, 3)
+    assert code.distance_in_basis("Z") == code.n // 2
     assert sufficient_flag_condition(code)
     backwards = [
         t_flag(g, order=stim.PauliString(g).pauli_indices()[::-1]) for g in code.generators

@@ -70,6 +70,15 @@ def test_random_circuits_keep_their_distribution(seed, chip, check_isa, check_sa
     check_same(circuit, compiled)
 
 
+@pytest.mark.parametrize("without", [(), ("reset",)])
+def test_rounds_of_the_same_operators_keep_their_own_orders(without, chip, check_same):
+    circuit = QuantumCircuit(3, 4)
+    circuit.ry(0.4, range(3))
+    for clbit, label in enumerate(["IXX", "ZZI", "ZZI", "IXX"]):
+        circuit.append(PauliProductMeasurement(Pauli(label)), range(3), [clbit])
+    check_same(circuit, compiled_for(chip((2, 4), without=without), circuit))
+
+
 def test_a_distant_gate_passes_through_flags(chip, check_isa, check_same):
     circuit, line = QuantumCircuit(2, 2), chip((1, 5))
     circuit.ry(1.0, 0)

@@ -7,6 +7,7 @@ into one crystal. A beam search that grows the layout from a seed, by ancilla co
 from __future__ import annotations
 
 import random
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,15 +17,16 @@ from transpiler_passes._device import Device
 from transpiler_passes._search._steiner import grow_tree
 
 _SITES_TRIED = 14
-WORK_OF_A_TREE = 12_000
+_SHARING = 0.2
+WORK_OF_A_TREE = 20_000
 
 
 class _Partial(NamedTuple):
-    """The sites so far, in the order of growth, and the cost and nodes of each row's tree."""
+    """The sites so far, in the order of growth, and the nodes of each row's tree."""
 
     cost: float
     sites: tuple[int, ...]
-    trees: dict[int, tuple[float, frozenset[int]]]
+    trees: dict[int, frozenset[int]]
 
 
 class Grower:
@@ -55,13 +57,14 @@ class Grower:
     def grow(self, seed: int, width: int, least: Sequence[int]) -> tuple[int, ...] | None:
         """Sites for all qubits, if growth does not get stuck. A row has at least `least` nodes."""
         chance = random.Random(seed)
-        order = self._order(chance)
+        order, size = self._order(chance), self._device.size
         floors = [
-            max(self._fewest[len(r)], n) if n else 0 for r, n in zip(self._rows, least, strict=True)
+            max(self._fewest[len(row)], count) if count else 0
+            for row, count in zip(self._rows, least, strict=True)
         ]
-        beam = [_Partial(0.0, (chance.choice(self._centres[:16]),), {})]
-        size = self._device.size
-        buffers = (np.empty(2 * size, dtype=np.int64), np.empty((4, 2 * size)))
+        centres = chance.sample(self._centres[:16], min(6, len(self._centres)))
+        beam = [_Partial(0.0, (site,), {}) for site in centres]
+        buffers = (np.empty(2 * size, dtype=np.int64), np.empty((5, 2 * size)))
         for count, qubit in enumerate(order[1:], start=2):
             position = {q: index for index, q in enumerate(order[:count])}
             placed = [[position[q] for q in row if q in position] for row in self._rows]
@@ -74,42 +77,75 @@ class Grower:
                 occupant = np.full(size, -1, dtype=np.int64)
                 occupant[list(partial.sites)] = 0
                 for site in self._free_near(partial.sites[partner], partial.sites):
-                    occupant[site] = 0
-                    crossed = [row for row, (_, nodes) in partial.trees.items() if site in nodes]
                     sites, trees = (*partial.sites, site), dict(partial.trees)
-                    for row in {*own, *crossed}:
+                    occupant[site] = 0
+                    for row in {*own, *(r for r, nodes in trees.items() if site in nodes)}:
                         terminals = [sites[index] for index in placed[row]]
-                        whole = len(terminals) == len(self._rows[row])
-                        trees[row] = self._tree(terminals, occupant, floors[row], whole, buffers)
+                        nodes = self._tree(terminals, occupant, not floors[row], buffers)
+                        if nodes is None:
+                            break
+                        trees[row] = nodes
+                    else:
+                        cost = self._cost(sites, trees, placed, floors) + 0.05 * chance.random()
+                        found.append(_Partial(cost, sites, trees))
                     occupant[site] = -1
-                    cost = sum(self._uses[row] * tree[0] for row, tree in trees.items())
-                    if cost < np.inf:
-                        found.append(_Partial(cost + 0.05 * chance.random(), sites, trees))
-            beam = sorted(found, key=lambda each: each.cost)[:width]
+            beam = self._best(found, width)
             if not beam:
                 return None
         return tuple(beam[0].sites[order.index(qubit)] for qubit in range(self._size))
+
+    def _best(self, found: list[_Partial], width: int) -> list[_Partial]:
+        """Mirror images and shifts of one shape may fill only a part of the beam."""
+        copies: Counter[bytes] = Counter()
+        beam = []
+        for partial in sorted(found, key=lambda each: each.cost):
+            shape = self._device.hops[np.ix_(partial.sites, partial.sites)].tobytes()
+            shape += bytes(min(len(self._device.neighbours[site]), 9) for site in partial.sites)
+            copies[shape] += 1
+            if copies[shape] <= 1 + width // 10:
+                beam.append(partial)
+                if len(beam) == width:
+                    break
+        return beam
 
     def _tree(
         self,
         terminals: list[int],
         occupant: np.ndarray,
-        floor: int,
-        whole: bool,
+        gate: bool,
         buffers: tuple[np.ndarray, np.ndarray],
-    ) -> tuple[float, frozenset[int]]:
-        """A tree's cost: no unfinished one costs less than the least that a finished one can."""
-        if not floor and terminals[1] in self._device.neighbours[terminals[0]]:
-            return 0.0, frozenset()
-        chip = (self._neighbours, self._couplers, self._nodes, occupant)
-        count, sound = grow_tree(*chip, np.array(terminals), *buffers)
-        if not sound:
-            return np.inf, frozenset()
-        nodes = frozenset(np.nonzero(buffers[0][: len(occupant)] >= 0)[0].tolist())
-        if whole and count < floor:
-            spare = any(occupant[q] < 0 for node in nodes for q in self._device.neighbours[node])
-            return floor + (0.5 if spare else 3.0), nodes
-        return max(count, floor), nodes
+    ) -> frozenset[int] | None:
+        if gate and terminals[1] in self._device.neighbours[terminals[0]]:
+            return frozenset()
+        chip = (self._neighbours, self._device.hops, self._couplers, self._nodes, occupant)
+        _, sound = grow_tree(*chip, np.array(terminals), *buffers)
+        return (
+            frozenset((buffers[0][: len(occupant)] >= 0).nonzero()[0].tolist()) if sound else None
+        )
+
+    def _cost(
+        self,
+        sites: Sequence[int],
+        trees: dict[int, frozenset[int]],
+        placed: Sequence[Sequence[int]],
+        floors: Sequence[int],
+    ) -> float:
+        """The ancillas so far, and a guess at those that crowding will yet cost."""
+        neighbours, data = self._device.neighbours, set(sites)
+        busy = data.union(*trees.values())
+        cost = _SHARING * (sum(map(len, trees.values())) - len(busy) + len(data))
+        for row, members in enumerate(placed):
+            nodes, missing = trees.get(row), len(self._rows[row]) - len(members)
+            count = len(nodes or ())
+            if nodes and (missing or count < floors[row]):
+                room = {q for node in nodes for q in neighbours[node]} - (busy if missing else data)
+                count += max(0, (missing or 1) - len(room)) * (1 if room else 2)
+            elif nodes is None and members:
+                ways = [n for n in neighbours[sites[members[0]]] if n not in data]
+                unused = any(n not in busy for n in ways)
+                count = floors[row] + (0 if unused else _SHARING if ways else 20)
+            cost += self._uses[row] * max(count, floors[row])
+        return cost
 
     def _free_near(self, site: int, taken: Sequence[int]) -> list[int]:
         free: list[int] = []
@@ -129,8 +165,10 @@ class Grower:
 
         def pull(qubit: int) -> float:
             rows = [self._rows[row] for row in self._rows_of[qubit]]
-            closing = sum((sum(q in order for q in row) / (len(row) - 1)) ** 2 for row in rows)
-            return closing - 0.1 * depth.get(qubit, self._size) + 0.1 * chance.random()
+            closing = sum(
+                sum(q in order for q in row) ** 2 + len(row) / 10 * (first in row) for row in rows
+            )
+            return closing - 0.3 * depth.get(qubit, self._size) + 0.1 * chance.random()
 
         while len(order) < self._size:
             order.append(max((q for q in range(self._size) if q not in order), key=pull))

@@ -59,6 +59,7 @@ class Costs:
         unit = np.median(couplers[there >= 0]) if (there >= 0).any() else 1.0
         busy = 10 * np.median(pair_time[here, there][there >= 0]) if (there >= 0).any() else 0.0
         period = np.median(figures[MID_TIME, live]) + 2 * busy
+        self.hops = device.hops
         self.couplers = couplers / unit
         self.nodes = flag_weight * (figures[MID_ERROR] + 2 * busy * idle) / unit
         self.resting = data_weight * (period * idle + figures[READ_ERROR] / 2) / unit
@@ -73,12 +74,13 @@ class Costs:
         parent = np.empty(2 * size, dtype=np.int64)
         _, sound = grow_tree(
             self.neighbours,
+            self.hops,
             self.couplers,
             self.nodes if nodes is None else nodes,
             occupant,
             np.array(terminals, dtype=np.int64),
             parent,
-            np.empty((4, 2 * size)),
+            np.empty((5, 2 * size)),
         )
         return _links(parent) if sound else None
 
@@ -183,6 +185,7 @@ class Placer:
         heat = max(load, 1.0) * np.geomspace(1.0 if start is None else 0.1, 0.08, steps + 1)
         cost, sound = anneal(
             costs.neighbours,
+            costs.hops,
             costs.couplers,
             costs.nodes,
             costs.resting,
@@ -229,12 +232,36 @@ class Placer:
         return least
 
     def embeddings(self, most: int) -> list[tuple[int, ...]]:
-        """The cheapest placements with one ancilla for each operator and no gate to bridge."""
+        """The cheapest placements with one ancilla for each operator and no gate to bridge.
+
+        An operator too heavy for one ancilla may hang on those of lighter operators that make up
+        its support, as in the heavy-hex code. Its own type's other operators are then routed later.
+        """
+        supports = [set(np.flatnonzero(axes).tolist()) for axes in self._axes[: len(self._members)]]
+        degree = max(map(len, self._device.neighbours))
+        nested: dict[int, list[int]] = {}
+        for row, support in enumerate(supports):
+            parts = [
+                r
+                for r, s in enumerate(supports)
+                if s < support and self._types[r] != self._types[row]
+            ]
+            if len(support) > degree and sorted(q for r in parts for q in supports[r]) == sorted(
+                support
+            ):
+                nested[row] = parts
+        later = {self._types[row] for row in nested}
         graph = rx.PyGraph()
         graph.add_nodes_from(range(self._size))
-        for row in range(len(self._members)):
-            node = graph.add_node(-1)
-            graph.add_edges_from_no_data([(node, int(q)) for q in np.flatnonzero(self._axes[row])])
+        rows = [
+            row for row in range(len(supports)) if row in nested or self._types[row] not in later
+        ]
+        node = {row: graph.add_node(-1) for row in rows}
+        for row in rows:
+            ends = [node.get(part, -1) for part in nested[row]] if row in nested else supports[row]
+            if -1 in ends:
+                return []
+            graph.add_edges_from_no_data([(node[row], end) for end in ends])
         graph.add_edges_from([(*pair, uses) for pair, uses in self._pairs.items()])
         found = cheapest_embeddings(graph, self._device, Costs(self._device), self._pins, most)
         return [sites[: self._size] for sites in found]

@@ -165,7 +165,7 @@ class Planner:
             effects=self._objective(pattern).effects if pattern else np.zeros(0),
             distance=self._objective(pattern).distance if pattern else 1,
         )
-        exact = [placer.anneal(self._seed(), 0, sites) for sites in placer.embeddings(6)]
+        exact = [placer.anneal(self._seed(), 0, sites) for sites in placer.embeddings(12)]
         if exact and pattern is None:
             return [placement for placement in exact if placement]
         work = _PLACEMENT_SHARE * self._work(pattern) * max(self._effort, 0.1)

@@ -1,8 +1,8 @@
 """The hot loops of placement: cheap trees through free qubits, and annealing over their cost.
 
-A chip is `neighbours`, padded with -1, and `couplers`, the cost of each. `occupant[q]` is the
-logical qubit on q, or -1. A tree may pass through an occupied qubit at the cost BLOCKED, which
-gives the annealer a slope towards placements that need no such thing.
+A chip is `neighbours`, padded with -1, `couplers`, the cost of each, and `hops`, all distances.
+`occupant[q]` is the logical qubit on q, or -1. A tree may pass through an occupied qubit at the
+cost BLOCKED, which gives the annealer a slope towards placements that need no such thing.
 """
 
 import numba
@@ -13,12 +13,14 @@ from transpiler_passes._search._kernels import LOGICAL_BITS
 # Costs are scaled so that a typical gate costs 1.
 BLOCKED = 40.0
 _FATAL_LINK = 12.0
+_FACING = 1.5
 _FAR = 1e6
 
 
 @numba.njit(cache=True, nogil=True)
 def grow_tree(
     neighbours: np.ndarray,
+    hops: np.ndarray,
     couplers: np.ndarray,
     nodes: np.ndarray,
     occupant: np.ndarray,
@@ -29,10 +31,11 @@ def grow_tree(
     """Join the terminals, nearest first; returns the cost and whether the tree is sound.
 
     Fills `parent`: for a node its parent (the first one is its own), for `size + terminal` the
-    node it hangs on, and otherwise -1. `scratch` is a (4, 2 * size) array.
+    node it hangs on, and otherwise -1. `scratch` is a (5, 2 * size) array.
     """
     size = len(nodes)
     reach, came, frontier, state = scratch[0], scratch[1], scratch[2], scratch[3]
+    price = scratch[4]
     for at in range(2 * size):
         parent[at], reach[at], state[at] = -1, _FAR, 0
     # State 1 marks a terminal that is wanted, and 2 anything that is in the frontier.
@@ -58,8 +61,14 @@ def grow_tree(
                 if there < 0:
                     break
                 step = reach[here] + couplers[here, index]
-                if state[size + there] and not leaving and step < reach[size + there]:
-                    reach[size + there], came[size + there] = step, here
+                if state[size + there] and not leaving:
+                    # Of two ways to a terminal, the one that faces the others can serve them too.
+                    away = 0.0
+                    for terminal in terminals:
+                        away += hops[here, terminal] * _FACING / len(terminals)
+                    if step + away < reach[size + there]:
+                        reach[size + there], came[size + there] = step + away, here
+                        price[there] = step
                     if state[size + there] == 1:
                         frontier[open_count], state[size + there] = size + there, 2
                         open_count += 1
@@ -73,7 +82,7 @@ def grow_tree(
                         frontier[open_count], state[there] = there, 2
                         open_count += 1
             continue
-        total += reach[here]
+        total += price[here - size]
         missing -= 1
         node = parent[here] = int(came[here])
         if not joined:
@@ -98,6 +107,7 @@ def grow_tree(
 @numba.njit(cache=True, nogil=True)
 def anneal(
     neighbours: np.ndarray,
+    hops: np.ndarray,
     couplers: np.ndarray,
     nodes: np.ndarray,
     resting: np.ndarray,
@@ -146,7 +156,7 @@ def anneal(
     new_trees = np.zeros((rows, 2 * size), dtype=np.int64)
     terminals = np.zeros(count, dtype=np.int64)
     below = np.zeros(size, dtype=np.int64)
-    scratch = np.zeros((4, 2 * size), dtype=np.float64)
+    scratch = np.zeros((5, 2 * size), dtype=np.float64)
     for step in range(len(draws)):
         kind, pick, place = draws[step, 0], draws[step, 1], draws[step, 2]
         qubit = other = row = factor = old = new = -1
@@ -172,13 +182,13 @@ def anneal(
             # Walk a few couplers from the qubit's own site, or from another data qubit's.
             qubit = int(pick * count)
             old = new = sites[qubit]
-            hops = 1 + int(kind * 1000) % 3
+            walk = 1 + int(kind * 1000) % 3
             if kind > 0.6:
                 place *= count
                 new = sites[int(place)]
                 place -= int(place)
-                hops = int(kind * 1000) % 5
-            for _ in range(hops):
+                walk = int(kind * 1000) % 5
+            for _ in range(walk):
                 degree = 0
                 while degree < neighbours.shape[1] and neighbours[new, degree] >= 0:
                     degree += 1
@@ -218,7 +228,7 @@ def anneal(
                             tree[site] = -1
             if cost < 0:
                 cost, fine = grow_tree(
-                    neighbours, couplers, nodes, occupant, terminals[:weight], tree, scratch
+                    neighbours, hops, couplers, nodes, occupant, terminals[:weight], tree, scratch
                 )
                 hub = tree[size + terminals[0]]
                 if least[each] > 1 and fine:
