@@ -46,8 +46,9 @@ def flag_pass_manager(
         backend: A `BackendV2`, a `Target`, a `CouplingMap`, or None for all-to-all couplers.
         seed: The same seed gives the same circuit, whatever the machine's speed. None draws one.
         optimization_level: The effort of the search, from 0 to 3.
-        min_distance: The distance to certify. Default: that of the circuit as written, which for
-            a memory experiment is the code's. Below it, `run` raises a `DistanceError`.
+        min_distance: The distance to certify. Default: that of the circuit as written, or its
+            code's in the stronger basis of a lopsided code. Below it, `run` raises a
+            `DistanceError`.
         reset: How a measured ancilla is used again: "reset", "none" (its value is tracked in the
             parities), "conditional-x", or "auto" for the better of the first two.
         decoupling: Whether idle data qubits get an X-X echo while ancillas are measured.

@@ -25,6 +25,7 @@ from transpiler_passes._resets import POLICIES, apply_policy
 from transpiler_passes._search._known_rounds import flag_couplings
 from transpiler_passes._search._moves import Rules
 from transpiler_passes._search._planner import EFFORT, Planner
+from transpiler_passes._search._settings import default_demand
 from transpiler_passes._steps import (
     StepPass,
     active_qubits,
@@ -161,7 +162,7 @@ class FlagBridgeRouting(StepPass):
                 f"{found.upper_bound}, got {self._min_distance}",
                 found,
             )
-        return self._min_distance or found.distance
+        return self._min_distance or default_demand(program, found.distance)
 
     def _all_to_all(
         self, program: Program, size: int, demand: int | None, pins: Mapping[int, int]
@@ -267,7 +268,7 @@ class FlagBridgeRouting(StepPass):
         """Change a tree that the witness passes through, again and again, never losing distance."""
         choose = random.Random(self._seed)
         for _ in range(_REPAIRS):
-            if attempt.certificate is None or attempt.distance >= demand:
+            if attempt.certificate is None or attempt.distance >= demand or planner.exhausted:
                 break
             gates = [step for step in attempt.emitter.steps if step.source >= 0]
             struck = {qubit for fault in attempt.certificate.witness for qubit in fault.qubits}
@@ -275,7 +276,7 @@ class FlagBridgeRouting(StepPass):
             owners = [attempt.emitter.owners[s.source] for s in gates if ancillas & set(s.qubits)]
             if not owners:
                 break
-            layout = planner.changed(attempt.layout, *choose.choice(owners))
+            layout = planner.changed(attempt.layout, *choose.choice(owners), len(gates))
             if layout is not None:
                 changed = self._attempt(program, layout, device, demand)
                 attempt = max(changed, attempt, key=lambda each: each.distance)

@@ -33,6 +33,8 @@ MAX_OPERATORS = 400
 # Effort is counted in operations, about 1e9 a second, never by the clock.
 _WORK_FOR_STEANE = 1e10
 _MOST_WORK = 1.1e11
+_MOST_REPAIRING = 4e10
+_WORK_OF_VERIFYING_A_GATE = 300_000
 _PLACEMENT_SHARE = 0.3
 
 
@@ -71,6 +73,7 @@ class Planner:
         # Data may move freely only if that cannot cut off what other rounds and gates need.
         self._alone = len(program.patterns) == 1 and not program.pairs
         self.sound = True
+        self._repairing = 0
 
     def key(self) -> Hashable | None:
         """Equal for programs whose search is the same; None where it depends on more than this."""
@@ -96,14 +99,29 @@ class Planner:
                 plans = {patterns[0].operators: scored.plan}
                 yield self._completed(FlagLayout(scored.plan.sites, plans), patterns)
 
-    def changed(self, layout: FlagLayout, pattern: Pattern, operator: int) -> FlagLayout | None:
-        """The layout with one tree changed, in a way that the estimate does not object to."""
+    @property
+    def exhausted(self) -> bool:
+        """Whether repairs have had their share of work."""
+        return self._repairing > _MOST_REPAIRING
+
+    def changed(
+        self, layout: FlagLayout, pattern: Pattern, operator: int, gates: int
+    ) -> FlagLayout | None:
+        """The layout with one tree changed, in a way that the estimate does not object to.
+
+        Verifying it, in a circuit of that many `gates`, counts as work too.
+        """
         plan, objective = layout._plans[pattern.operators], self._objective(pattern)
         mover = self._mover(pattern, fixed=True)
-        start, _ = objective.score(plan)
+        start, work = objective.score(plan)
+        self._repairing += work + _WORK_OF_VERIFYING_A_GATE * gates
         for _ in range(30):
             new = mover.change(plan, [index == operator for index in range(len(plan.operators))])
-            if new is not None and objective.score(new)[0].standing < start.standing + 0.05:
+            if new is None:
+                continue
+            scored, work = objective.score(new)
+            self._repairing += work
+            if scored.standing < start.standing + 0.05:
                 return FlagLayout(layout.data_qubits, {**layout._plans, pattern.operators: new})
         return None
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_flags import _gf2
+from qiskit_flags.codes._distance import minimum_weight
 from qiskit_flags.faults._convert import flipped_parities
 from transpiler_passes._program import Pattern, Program, Round
 from transpiler_passes._search._kernels import LOGICAL_BITS, confusions
@@ -56,6 +57,10 @@ class CodeSettings:
     def has_logicals(self) -> bool:
         return len(self._logicals) > 0
 
+    def distances(self) -> list[int]:
+        """Against X errors and against Z errors, for a CSS code with logical operators."""
+        return sorted(minimum_weight(self._centre, self._logicals, letter) for letter in "XZ")
+
     def setting(self, rounds: int, basis: int = Y) -> Setting:
         """Rounds of a memory in basis X or Z of a CSS code, or in every basis at once (Y)."""
         random = np.random.default_rng(1)
@@ -81,6 +86,24 @@ class CodeSettings:
         flips = combined(hashes, np.vstack([products, others, logicals])).reshape(2, -1)
         harmful = None if basis == Y else _kinds(self._measured) != basis
         return Setting(outcomes, _by_axis(flips[1], flips[0]), harmful)
+
+
+def default_demand(program: Program, written: int) -> int:
+    """The distance as written, or the code's where the circuit is in a code's stronger basis.
+
+    A layout serves both bases, and the weaker one is what limits a logical qubit.
+    """
+    group = sorted({operator for each in program.patterns for operator in each.operators})
+    if written < 3 or not group:
+        return written
+    code = CodeSettings(group, group, program.circuit.num_qubits)
+    if not (code.is_css and code.has_logicals):
+        return written
+    try:
+        weaker, stronger = code.distances()
+    except ValueError:  # Past the limit of the search.
+        return written
+    return weaker if 1 < weaker < written <= stronger else written
 
 
 def visible_distance(setting: Setting) -> int:
