@@ -32,7 +32,7 @@ from transpiler_passes._trees import (
 
 # Failures from three or more faults grow as the cube of the faults per qubit and round. This factor
 # fits decoded Steane memories on fake_boston.
-_THIRD_ORDER = 0.25
+_THIRD_ORDER = 0.3
 
 
 class Estimate(NamedTuple):

@@ -21,7 +21,7 @@ from transpiler_passes._search._settings import (
 from transpiler_passes._trees import Network, RoundPlan, X, Z
 
 # Scores are logarithms of error rates, so these are fractions of the error rate.
-_HEAT = 0.012
+_HEAT = 0.008
 _HEAT_OF_MENDING = 0.08
 _PENALTY = 0.08
 _WORK_OF_A_MOVE = 40_000

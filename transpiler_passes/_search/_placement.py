@@ -163,26 +163,33 @@ class Placer:
         return 500 + 500 * float(weights @ weights) / self._size
 
     def anneal(
-        self, seed: int, steps: int, start: Sequence[int] | None = None, cautious: bool = False
+        self,
+        seed: int,
+        steps: int,
+        start: Sequence[int] | None = None,
+        cautious: bool = False,
+        melt: float = 1.0,
     ) -> Placement | None:
         """One run, from a random cluster of sites unless `start` is given.
+
+        `melt` is the first temperature: at 1 the start is forgotten, and at 0.1 it is only tidied.
 
         Runs weigh data sites, flags and lone ancillas differently: only the estimate of logical
         error can tell which is right for a code and a chip. A `cautious` run starts with every
         qubit within reach of every other, and never gives that up: a last resort on a crowded chip.
         """
         random = np.random.default_rng(seed)
-        weights = (random.uniform(1, 3), random.uniform(0.1, 0.5)) if self._main else (1.0, 1.0)
+        weights = (random.uniform(1, 4), random.uniform(0.1, 0.8)) if self._main else (1.0, 1.0)
         costs = Costs(self._device, *weights)
         sites = np.array(
             self._cluster(random, cautious) if start is None else start, dtype=np.int64
         )
         axes = self._axes.copy()
-        least = self._least(flagged=start is None and random.random() < 0.7)
+        least = self._least(flagged=melt > 0.1 and random.random() < 0.7)
         mix = np.eye(len(axes), dtype=np.int64)
         trees = np.full((len(axes), 2 * self._device.size), -1, dtype=np.int64)
         load = float(self._uses @ (axes > 0).sum(axis=1)) / self._size
-        heat = max(load, 1.0) * np.geomspace(1.0 if start is None else 0.1, 0.08, steps + 1)
+        heat = max(load, 1.0) * np.geomspace(melt, 0.08, steps + 1)
         cost, sound = anneal(
             costs.neighbours,
             costs.hops,
@@ -221,7 +228,7 @@ class Placer:
     def grow(self, seed: int, width: int, steps: int) -> list[Placement | None]:
         """A grown placement as it is, and after annealing at a low temperature."""
         sites = self.grower.grow(seed, width, self._least(flagged=False).tolist())
-        return [self.anneal(seed, count, sites) for count in (0, steps)] if sites else []
+        return [self.anneal(seed, count, sites, melt=0.1) for count in (0, steps)] if sites else []
 
     def _least(self, flagged: bool) -> np.ndarray:
         """The fewest nodes for each row: a root for each operator, and if `flagged`, a flag."""

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import cycle, islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -31,11 +32,12 @@ EFFORT = (0.03, 0.2, 1.0, 4.0)
 MAX_PATTERNS = 64
 MAX_OPERATORS = 400
 # Effort is counted in operations, about 1e9 a second, never by the clock.
-_WORK_FOR_STEANE = 1e10
+_WORK_FOR_STEANE = 1.3e10
 _MOST_WORK = 1.1e11
 _MOST_REPAIRING = 4e10
 _WORK_OF_VERIFYING_A_GATE = 300_000
-_PLACEMENT_SHARE = 0.3
+_PLACEMENT_SHARE = 0.25
+_REMELTING_SHARE = 0.2
 
 
 class Planner:
@@ -164,15 +166,14 @@ class Planner:
         rules = Rules(pattern.before, self._program.frames, self._resets, tuple(free))
         return Mover(self._device, self._costs, rules, self._seed())
 
-    def _placements(self, pattern: Pattern | None) -> list[Placement]:
-        """Embeddings that need no bridge, if any, and the results of annealing."""
+    def _placer(self, pattern: Pattern | None) -> Placer:
         main = pattern.operators if pattern else ()
         turns = self._program.patterns[pattern] if pattern else 1
         others: Counter[Operator] = Counter()
         for each, count in self._program.patterns.items():
             if each != pattern:
                 others.update(dict.fromkeys(each.operators, count))
-        placer = Placer(
+        return Placer(
             self._device,
             self._size,
             main,
@@ -183,7 +184,11 @@ class Planner:
             effects=self._objective(pattern).effects if pattern else np.zeros(0),
             distance=self._objective(pattern).distance if pattern else 1,
         )
-        exact = [placer.anneal(self._seed(), 0, sites) for sites in placer.embeddings(12)]
+
+    def _placements(self, pattern: Pattern | None) -> list[Placement]:
+        """Embeddings that need no bridge, if any, and the results of annealing."""
+        placer = self._placer(pattern)
+        exact = [placer.anneal(self._seed(), 0, sites, melt=0.1) for sites in placer.embeddings(12)]
         if exact and pattern is None:
             return [placement for placement in exact if placement]
         work = _PLACEMENT_SHARE * self._work(pattern) * max(self._effort, 0.1)
@@ -251,7 +256,7 @@ class Planner:
     ) -> list[Scored]:
         """Anneal the plans, keep the better half, and repeat; each stage gets the same work."""
         objective = self._objective(pattern)
-        default = self._work(pattern) * (1 - _PLACEMENT_SHARE) * share
+        default = self._work(pattern) * (1 - _PLACEMENT_SHARE - _REMELTING_SHARE) * share
         budget = default * self._effort
         first = _in_threads(objective.score, [(plan,) for plan in plans], "Scoring")
         field = everyone = [scored for scored, _ in first]
@@ -264,12 +269,16 @@ class Planner:
             tasks = [(entrant, self._mover(pattern, fixed), each, polish) for entrant in entrants]
             return _in_threads(objective.improved, tasks, "Routing")
 
+        for _ in range(2 * roams):
+            field = field + self._remelted(pattern, _leaders(field, 6))
         for left in range(stages, 0, -1):
-            field = stage(_leaders(field, 2**left), budget / stages)
+            entrants = _leaders(field, 2**left)
+            field = stage(entrants, budget / stages)
             if roams and left in (stages, 3):
                 field += self._relocated(objective, _leaders(field, min(stages, 4)))
             tasks = [(each,) for each in _leaders(field, 2**left)]
-            field = _in_threads(objective.rescored, tasks, "Scoring")
+            # A walk follows the quick estimate, so by the better one its start may have been best.
+            field = _in_threads(objective.rescored, tasks, "Scoring") + entrants * (left < stages)
         # Distance is not a matter of effort: go on, with fresh plans too, while there is hope.
         for attempt in range(6):
             if any(each.sound for each in field):
@@ -278,6 +287,21 @@ class Planner:
             closest = min(field, key=lambda each: each.flaws)
             field = [closest, *stage([closest, fresh], default / 6, polish=False)]
         return sorted(field, key=lambda each: (each.flaws, each.error))
+
+    def _remelted(self, pattern: Pattern, leaders: list[Scored]) -> list[Scored]:
+        """More placements where the best ones are: few first runs land on a chip's best part."""
+        placer, objective = self._placer(pattern), self._objective(pattern)
+        steps = placer.steps_for_a_run() // 5
+        work = _REMELTING_SHARE / 2 * self._work(pattern) * self._effort
+        runs = min(int(work / placer.work_of_a_step() / steps), 500)
+        tasks = [
+            (self._seed(), steps, leader.plan.sites, False, self._random.uniform(0.15, 0.6))
+            for leader in islice(cycle(leaders), runs)
+        ]
+        found = [each for each in _in_threads(placer.anneal, tasks, "Placing") if each]
+        best = sorted(found, key=lambda each: each.cost)[: 1 + runs // 2]
+        plans = self._plans_on(pattern, best) if best else []
+        return [scored for scored, _ in _in_threads(objective.score, list(zip(plans)), "Scoring")]
 
     def _relocated(self, objective: Objective, leaders: list[Scored]) -> list[Scored]:
         costs = Costs(self._device, data_weight=2.0)
