@@ -136,7 +136,7 @@ class Grower:
         cost = _SHARING * (sum(map(len, trees.values())) - len(busy) + len(data))
         for row, members in enumerate(placed):
             nodes, missing = trees.get(row), len(self._rows[row]) - len(members)
-            count = len(nodes or ())
+            count: float = len(nodes or ())
             if nodes and (missing or count < floors[row]):
                 room = {q for node in nodes for q in neighbours[node]} - (busy if missing else data)
                 count += max(0, (missing or 1) - len(room)) * (1 if room else 2)

@@ -87,7 +87,9 @@ def grid_rounds(
     return plans
 
 
-def _network(block: gadgets.Gadget, first: int, sites: tuple[int, ...], size: int) -> Network:
+def _network(
+    block: gadgets.ScheduledGadget, first: int, sites: tuple[int, ...], size: int
+) -> Network:
     """The block on ancillas that start in |0>: one that it prepares in |+> has its axes swapped."""
 
     def end(qubit: int, axis: int) -> tuple[int, int]:

@@ -33,7 +33,7 @@ class Rules:
     movable: tuple[int, ...] = ()
 
     def allow(self, layers: Layers) -> bool:
-        place = {}
+        place: dict[int, tuple[int, int]] = {}
         for number, layer in enumerate(layers):
             roots: set[int] = set()
             for tree in layer:
@@ -75,7 +75,8 @@ class Mover:
         self, plan: RoundPlan, known: Mapping[frozenset[int], Links], by_type: bool
     ) -> RoundPlan | None:
         """Fill an empty plan with trees in as few layers as roots allow, or X and Z apart."""
-        self._plan, self._layers = plan, [[]]
+        self._plan = plan
+        self._layers: Layers = [[]]
         sorter = TopologicalSorter(dict.fromkeys(range(len(plan.operators)), ()))
         for first, second in sorted(self._rules.before):
             sorter.add(second, first)

@@ -309,7 +309,7 @@ class Placer:
         self, mix: np.ndarray
     ) -> tuple[tuple[Operator, ...], tuple[tuple[int, ...], ...]]:
         operators = list(self._main)
-        factors = [(index,) for index in range(len(operators))]
+        factors: list[tuple[int, ...]] = [(index,) for index in range(len(operators))]
         for row, kinds in enumerate(self._kinds if len(self._products) else ()):
             for kind, index in kinds.items():
                 factors[index] = tuple(self._kinds[r][kind] for r in np.flatnonzero(mix[row]))

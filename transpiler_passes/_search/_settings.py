@@ -182,4 +182,4 @@ def _commutators(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _kinds(rows: np.ndarray) -> np.ndarray:
     """X or Z for an operator of one type, Y for a mixed one, and 0 for the identity."""
     size = rows.shape[1] // 2
-    return X * rows[:, :size].any(axis=1) + Z * rows[:, size:].any(axis=1)
+    return np.asarray(X * rows[:, :size].any(axis=1) + Z * rows[:, size:].any(axis=1))

@@ -64,7 +64,7 @@ def evaluate(functions: Sequence[int], states: States) -> NDArray[np.uint8]:
     for row, mask in zip(found, to_states(functions, len(words)), strict=True):
         for word in np.flatnonzero(mask):
             row += np.bitwise_count(words[word] & mask[word])
-    return found.T & 1
+    return found.T & np.uint8(1)
 
 
 def first_of_each(rows: NDArray[Any]) -> NDArray[np.intp]:
