@@ -124,7 +124,7 @@ class Emitter:
     def _bridge(self, control: int, target: int, axis: int) -> list[Step]:
         """Copy the control along a path of flags, apply the gate there, and undo the copies."""
         if (control, target) not in self._paths:
-            links = self._costs.tree([control, target], self._sites)
+            links = self._costs.any_tree([control, target], self._sites)
             if links is None:
                 raise CompileError(
                     f"the layout leaves no path of free ancillas from qubit {control} to {target}"

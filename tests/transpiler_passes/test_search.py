@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import PauliProductMeasurement
+from qiskit.quantum_info import Pauli
 from qiskit.transpiler import CouplingMap
 
 import qiskit_flags as qf
@@ -84,7 +87,26 @@ def test_larger_codes_keep_their_distance(name, code, device, check_isa, check_s
     assert min(qf.verify(each).distance for each in circuits) == qf.codes.get(code).distance
 
 
-def test_the_heavy_hexagon_code_lands_on_its_native_layout(device):
-    manager = flag_pass_manager(device("boston"), optimization_level=1)
-    figures = summary(manager.run(qf.memory_experiment("heavy-hex:3", 3)))
-    assert (figures.num_qubits, figures.certificate.distance) == (23, 3)
+@pytest.mark.parametrize(
+    ("distance", "qubits"), [(3, 23), pytest.param(5, 65, marks=pytest.mark.slow)]
+)
+def test_the_heavy_hexagon_code_lands_on_its_native_layout(distance, qubits, device):
+    # On the snapshot itself, each native place for distance 5 has couplers with 15% error.
+    backend = device("boston") if distance == 3 else device("boston").coupling_map
+    manager = flag_pass_manager(backend, optimization_level=1)
+    figures = summary(manager.run(qf.memory_experiment(f"heavy-hex:{distance}", 3)))
+    assert (figures.num_qubits, figures.certificate.distance) == (qubits, distance)
+
+
+def test_a_very_bad_coupler_is_used_where_it_is_the_only_way(chip, check_isa, check_same):
+    ring = chip(CouplingMap.from_ring(8))
+    for pair in ((5, 6), (6, 5)):
+        ring["cz"][pair].error = 0.4
+    circuit = QuantumCircuit(3, 3)
+    circuit.h([0, 1])
+    circuit.cx(0, 2)
+    circuit.append(PauliProductMeasurement(Pauli("XX")), [0, 2], [2])
+    circuit.measure([0, 1], [0, 1])
+    compiled = flag_pass_manager(ring, optimization_level=0, initial_layout=[0, 2, 4]).run(circuit)
+    check_isa(compiled, ring)
+    check_same(circuit, compiled)

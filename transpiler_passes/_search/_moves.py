@@ -92,6 +92,7 @@ class Mover:
             axes = plan.axes(index)
             links = known.get(frozenset(qubit for qubit, _ in plan.operators[index]))
             links = self._grown(axes) if links is None else {n: set(o) for n, o in links.items()}
+            links = links or self._costs.any_tree(list(axes), plan.sites)
             if links is None:
                 return None
             last = self._layers[-1]

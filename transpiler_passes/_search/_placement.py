@@ -27,6 +27,7 @@ from transpiler_passes._search._steiner import anneal, grow_tree
 from transpiler_passes._trees import Operator, RoundPlan, X, Z, product
 
 Links = dict[int, set[int]]
+_WALL = 1e5
 _EMBEDDINGS_TRIED = 4_000
 _EMBEDDING_CALLS = 1_000_000
 
@@ -83,6 +84,12 @@ class Costs:
             np.empty((5, 2 * size)),
         )
         return _links(parent) if sound else None
+
+    def any_tree(self, terminals: Sequence[int], occupied: Sequence[int]) -> Links | None:
+        """As `tree`, which gives up on a way round that costs more than crossing a data qubit."""
+        walled = self.nodes.copy()
+        walled[list(occupied)] = _WALL
+        return self.tree(terminals, occupied, walled)
 
 
 def _links(parent: np.ndarray) -> Links:
@@ -181,6 +188,9 @@ class Placer:
         random = np.random.default_rng(seed)
         weights = (random.uniform(1, 4), random.uniform(0.1, 0.8)) if self._main else (1.0, 1.0)
         costs = Costs(self._device, *weights)
+        if cautious:
+            # However bad a coupler is, it must not look worse than crossing a data qubit.
+            costs.couplers, costs.nodes = (np.log1p(x) / 2 for x in (costs.couplers, costs.nodes))
         sites = np.array(
             self._cluster(random, cautious) if start is None else start, dtype=np.int64
         )
