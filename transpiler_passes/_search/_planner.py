@@ -76,6 +76,7 @@ class Planner:
         self._alone = len(program.patterns) == 1 and not program.pairs
         self.sound = True
         self._repairing = 0
+        self._embedded: list[Placement] = []
 
     def key(self) -> Hashable | None:
         """Equal for programs whose search is the same; None where it depends on more than this."""
@@ -96,7 +97,8 @@ class Planner:
             for placement in self._placements(None)[:3]:
                 yield FlagLayout(placement.sites, {})
         else:
-            for scored in self._knockout(patterns[0], self._first_plans(patterns[0]))[:3]:
+            field = self._knockout(patterns[0], self._first_plans(patterns[0]))
+            for scored in _ranked(field + self._mended_embedding(patterns[0]))[:3]:
                 self.sound = scored.sound
                 plans = {patterns[0].operators: scored.plan}
                 yield self._completed(FlagLayout(scored.plan.sites, plans), patterns)
@@ -194,6 +196,7 @@ class Planner:
         work = _PLACEMENT_SHARE * self._work(pattern) * max(self._effort, 0.1)
         steps = placer.steps_for_a_run()
         found = [placement for placement in exact if placement]
+        self._embedded = found.copy()
         if not self._pins and self._size > 2:
             # Growth pays off the more, the larger the code.
             growing = work * min(0.7, self._size / 40)
@@ -286,7 +289,18 @@ class Planner:
             fresh = _leaders(everyone, 3 + attempt)[-1]
             closest = min(field, key=lambda each: each.flaws)
             field = [closest, *stage([closest, fresh], default / 6, polish=False)]
-        return sorted(field, key=lambda each: (each.flaws, each.error))
+        return _ranked(field)
+
+    def _mended_embedding(self, pattern: Pattern) -> list[Scored]:
+        """A lattice code's own layout, which above distance 3 drops out before it is mended."""
+        objective = self._objective(pattern)
+        if objective.distance <= 3 or not self._embedded:
+            return []
+        found = [objective.score(plan)[0] for plan in self._plans_on(pattern, self._embedded)]
+        starts = [each for each in _leaders(found, 2) if not each.sound]
+        work = 0.1 * self._work(pattern) * max(self._effort, 0.2)
+        tasks = [(each, self._mover(pattern), work) for each in starts]
+        return _in_threads(objective.improved, tasks, "Routing")
 
     def _remelted(self, pattern: Pattern, leaders: list[Scored]) -> list[Scored]:
         """More placements where the best ones are: few first runs land on a chip's best part."""
@@ -310,6 +324,10 @@ class Planner:
         ]
         found = _in_threads(objective.score, [(plan,) for plan in moved], "Scoring")
         return [scored for scored, _ in found]
+
+
+def _ranked(field: Sequence[Scored]) -> list[Scored]:
+    return sorted(field, key=lambda each: (each.flaws, each.error))
 
 
 def _leaders(field: Sequence[Scored], count: int) -> list[Scored]:
