@@ -3,6 +3,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+import stim
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Clbit, Delay, IfElseOp, Instruction, Parameter
 from qiskit.circuit.classical import expr
@@ -12,6 +13,7 @@ from qiskit.quantum_info import Operator
 from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 
 import qiskit_flags as qf
+from qiskit_flags.faults._gates import measured_pauli
 
 GATES = get_standard_gate_name_mapping()
 DT = 4e-9
@@ -177,7 +179,8 @@ def _next(operation, on, into, state, values):
     if name == "reset":
         return [(times([[1, 0], [0, 0]]), values), (times([[0, 1], [0, 0]]), values)]
     if into:
-        flipped = times(np.diag([1, -1]) if name == "measure" else operation.pauli().to_matrix())
+        pauli = stim.PauliString("Z") if name == "measure" else measured_pauli(operation)
+        flipped = times(pauli.to_unitary_matrix(endian="little"))
         return [((state + (-1) ** b * flipped) / 2, {**values, into[0]: b}) for b in (0, 1)]
     return [(times(Operator(operation).data), values)]
 

@@ -5,6 +5,7 @@ from qiskit.circuit import Instruction
 from qiskit.transpiler import CouplingMap
 
 import qiskit_flags as qf
+from qiskit_flags.faults._gates import measured_pauli
 from transpiler_passes import RecogniseMeasurements, flag_pass_manager, summary
 
 
@@ -13,12 +14,10 @@ def measured(circuit):
     found = {}
     for item in circuit.data:
         if item.name == "pauli_product_measurement":
-            letters, pauli = ["I"] * 4, item.operation.pauli()
-            for qubit, letter in zip(item.qubits, pauli.to_label()[::-1], strict=False):
+            letters, pauli = ["I"] * 4, str(measured_pauli(item.operation))
+            for qubit, letter in zip(item.qubits, pauli[1:], strict=True):
                 letters[circuit.find_bit(qubit).index] = letter
-            found[circuit.find_bit(item.clbits[0]).index] = "-" * bool(pauli.phase) + "".join(
-                letters
-            )
+            found[circuit.find_bit(item.clbits[0]).index] = pauli[0].strip("+") + "".join(letters)
     return found
 
 
