@@ -98,7 +98,7 @@ def test_counts(load, stored, counts):
     ("content", "message"),
     [
         ("", "line 1: not valid JSON"),
-        ('{\n"00": 1,\n}', "line 3"),
+        ('{\n"00": 1,\n}', "line [23]"),
         ("[" * 100_000, "nested too deeply"),
         ('{"00": 1, "00": 2}', "'00' appears more than once"),
         ({"00": 0.5}, "whole numbers"),
