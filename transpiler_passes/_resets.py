@@ -43,6 +43,8 @@ def apply_policy(circuit: QuantumCircuit, policy: str) -> QuantumCircuit:
     if policy == "reset" or not any(map(resets, circuit.count_ops())):
         return circuit
     plain = [each for step in steps_of(circuit) for each in _plain(step)]
+    if policy == "conditional-x":
+        plain = _before_overwrites(plain)
     steps, results, new_bits = _after_measurements(plain, circuit.num_clbits)
     result = rebuilt(circuit, [], new_bits)
     if policy == "conditional-x":
@@ -73,6 +75,23 @@ def _absorbed(steps: list[Step], results: dict[int, int], circuit: QuantumCircui
     paulis = [(position, {steps[position].qubits[0]: "X"}) for position in results]
     flipped = flipped_parities(steps, circuit.clbits, parities, paulis)
     return absorb(parities, zip(results.values(), flipped, strict=True))
+
+
+def _before_overwrites(steps: Sequence[Step]) -> list[Step]:
+    """Move a reset up to its qubit's measurement, if that result is lost by the time it comes."""
+    last_on_qubit: dict[int, int] = {}
+    last_on_clbit: dict[int, int] = {}
+    places: list[float] = []
+    for index, step in enumerate(steps):
+        places.append(index)
+        if step.name == "reset":
+            last = last_on_qubit.get(step.qubits[0], index)
+            if measures(steps[last].name) and last_on_clbit[steps[last].clbits[0]] > last:
+                places[-1] = last + 0.5
+        if step.name not in IDLE:
+            last_on_qubit.update(dict.fromkeys(step.qubits, index))
+            last_on_clbit.update(dict.fromkeys(step.clbits, index))
+    return [steps[index] for index in sorted(range(len(steps)), key=places.__getitem__)]
 
 
 def _after_measurements(

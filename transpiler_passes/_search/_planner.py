@@ -187,13 +187,13 @@ class Planner:
             distance=self._objective(pattern).distance if pattern else 1,
         )
 
-    def _placements(self, pattern: Pattern | None) -> list[Placement]:
+    def _placements(self, pattern: Pattern | None, effort: float = 0.1) -> list[Placement]:
         """Embeddings that need no bridge, if any, and the results of annealing."""
         placer = self._placer(pattern)
         exact = [placer.anneal(self._seed(), 0, sites, melt=0.1) for sites in placer.embeddings(12)]
         if exact and pattern is None:
             return [placement for placement in exact if placement]
-        work = _PLACEMENT_SHARE * self._work(pattern) * max(self._effort, 0.1)
+        work = _PLACEMENT_SHARE * self._work(pattern) * max(self._effort, effort)
         steps = placer.steps_for_a_run()
         found = [placement for placement in exact if placement]
         self._embedded = found.copy()
@@ -287,6 +287,10 @@ class Planner:
             if any(each.sound for each in field):
                 break
             fresh = _leaders(everyone, 3 + attempt)[-1]
+            if not (fixed or self._alone):
+                # No walk can move these data qubits, so a fatal placement must be replaced.
+                others = self._plans_on(pattern, self._placements(pattern, effort=0.5))
+                fresh = min((objective.score(p)[0] for p in others), key=lambda each: each.flaws)
             closest = min(field, key=lambda each: each.flaws)
             field = [closest, *stage([closest, fresh], default / 6, polish=False)]
         return _ranked(field)

@@ -170,10 +170,12 @@ def anneal(
             if kind < 0.05 and len(products):
                 row = products[int(pick * len(products)), 0]
                 factor = products[int(pick * len(products)), 1]
-                growth = 0
+                growth = left = 0
                 for q in range(count):
                     growth += (axes[row, q] != axes[factor, q]) - (axes[row, q] != 0)
-                if growth > 0:
+                    left += axes[row, q] != axes[factor, q]
+                # A tree needs two data qubits.
+                if growth > 0 or left < 2:
                     continue
                 for q in range(count):
                     axes[row, q] ^= axes[factor, q]
