@@ -2,7 +2,7 @@
 
     python benchmarks/compiler.py [--codes NAME ...] [--devices NAME ...] [--only table|rounds]
 
-Prints Markdown. The whole table takes about an hour on two cores.
+Prints Markdown. The whole table takes about 80 minutes on two cores.
 """
 
 import argparse
