@@ -112,6 +112,11 @@ class Program:
         return Counter(item.pattern for item in self.items if isinstance(item, Round))
 
     @cached_property
+    def operators(self) -> list[Operator]:
+        """Every operator that some round measures."""
+        return sorted({operator for each in self.patterns for operator in each.operators})
+
+    @cached_property
     def pairs(self) -> Counter[tuple[int, int]]:
         """How many two-qubit gates each pair of qubits has."""
         steps = all_steps(item for item in self.items if isinstance(item, Step))

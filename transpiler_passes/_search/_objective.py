@@ -69,7 +69,7 @@ class Objective:
     ) -> None:
         self._device = device
         size, rounds = program.circuit.num_qubits, min(program.patterns[pattern], 3)
-        group = sorted({operator for each in program.patterns for operator in each.operators})
+        group = program.operators
         code = CodeSettings(pattern.operators, group, size)
         if not code.has_logicals:
             # Logical measurements are among the operators: the code is what every round shares.

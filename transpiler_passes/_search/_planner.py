@@ -191,11 +191,11 @@ class Planner:
         """Embeddings that need no bridge, if any, and the results of annealing."""
         placer = self._placer(pattern)
         exact = [placer.anneal(self._seed(), 0, sites, melt=0.1) for sites in placer.embeddings(12)]
+        found = [placement for placement in exact if placement]
         if exact and pattern is None:
-            return [placement for placement in exact if placement]
+            return found
         work = _PLACEMENT_SHARE * self._work(pattern) * max(self._effort, effort)
         steps = placer.steps_for_a_run()
-        found = [placement for placement in exact if placement]
         self._embedded = found.copy()
         if not self._pins and self._size > 2:
             # Growth pays off the more, the larger the code.
@@ -290,7 +290,7 @@ class Planner:
             if not (fixed or self._alone):
                 # No walk can move these data qubits, so a fatal placement must be replaced.
                 others = self._plans_on(pattern, self._placements(pattern, effort=0.5))
-                fresh = min((objective.score(p)[0] for p in others), key=lambda each: each.flaws)
+                fresh = min(_scored(objective, others), key=lambda each: each.flaws)
             closest = min(field, key=lambda each: each.flaws)
             field = [closest, *stage([closest, fresh], default / 6, polish=False)]
         return _ranked(field)
@@ -300,7 +300,7 @@ class Planner:
         objective = self._objective(pattern)
         if objective.distance <= 3 or not self._embedded:
             return []
-        found = [objective.score(plan)[0] for plan in self._plans_on(pattern, self._embedded)]
+        found = _scored(objective, self._plans_on(pattern, self._embedded))
         starts = [each for each in _leaders(found, 2) if not each.sound]
         work = 0.1 * self._work(pattern) * max(self._effort, 0.2)
         tasks = [(each, self._mover(pattern), work) for each in starts]
@@ -318,16 +318,19 @@ class Planner:
         ]
         found = [each for each in _in_threads(placer.anneal, tasks, "Placing") if each]
         best = sorted(found, key=lambda each: each.cost)[: 1 + runs // 2]
-        plans = self._plans_on(pattern, best) if best else []
-        return [scored for scored, _ in _in_threads(objective.score, list(zip(plans)), "Scoring")]
+        return _scored(objective, self._plans_on(pattern, best)) if best else []
 
     def _relocated(self, objective: Objective, leaders: list[Scored]) -> list[Scored]:
         costs = Costs(self._device, data_weight=2.0)
         moved = [
             p for s in leaders for p in relocations(s.plan, self._device, costs, self._pins, 12)
         ]
-        found = _in_threads(objective.score, [(plan,) for plan in moved], "Scoring")
-        return [scored for scored, _ in found]
+        return _scored(objective, moved)
+
+
+def _scored(objective: Objective, plans: Sequence[RoundPlan]) -> list[Scored]:
+    found = _in_threads(objective.score, [(plan,) for plan in plans], "Scoring")
+    return [scored for scored, _ in found]
 
 
 def _ranked(field: Sequence[Scored]) -> list[Scored]:

@@ -93,7 +93,7 @@ def default_demand(program: Program, written: int) -> int:
 
     A layout serves both bases, and the weaker one is what limits a logical qubit.
     """
-    group = sorted({operator for each in program.patterns for operator in each.operators})
+    group = program.operators
     if written < 3 or not group:
         return written
     code = CodeSettings(group, group, program.circuit.num_qubits)
